@@ -52,7 +52,8 @@ func Open(dir *disk.Dir, readOnly bool, system *pager.System) (*Arena, *recovery
 	}
 	if !readOnly {
 		var err error
-		if a.Lock, err = recovery.Claim(dir); err != nil {
+		a.Lock, err = recovery.Claim(dir)
+		if err != nil {
 			return nil, nil, err
 		}
 		// The next owner would overwrite what a pin protects.

@@ -81,7 +81,7 @@ func (e *encoder) appendWords(from, to int) {
 	}
 }
 
-// split gives the three parts of a block.
+// split returns the three parts of a block.
 func (k *block) split(b []byte) (entries, deadlines, words []byte) {
 	first := k.counts.Entries * entrySize
 	second := first + k.counts.Deadlines*deadlineSize

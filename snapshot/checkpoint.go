@@ -24,7 +24,7 @@ type Saver struct {
 	// Sync makes the logs durable. A checkpoint lacks the entries that ended while
 	// it was written, so what ended them must be durable before it is.
 	Sync func() error
-	// Stop, asked between blocks, may give an error to end with.
+	// Stop, asked between blocks, may return an error to end with.
 	Stop func() error
 	// MaxBytes is the most that the file may take.
 	MaxBytes int64
@@ -95,8 +95,8 @@ func (s *Saver) rewrite() (Saved, error) {
 	if err := e.writeBlocks(nil); err != nil {
 		return Saved{}, err
 	}
-	front := append(l.header(), e.encode()...)
-	if err := e.writeAt(append(front, make([]byte, int(l.slotAt(l.slots))-len(front))...), 0); err != nil {
+	start := append(l.header(), e.encode()...)
+	if err := e.writeAt(append(start, make([]byte, int(l.slotAt(l.slots))-len(start))...), 0); err != nil {
 		return Saved{}, err
 	}
 	if err := s.Sync(); err != nil {

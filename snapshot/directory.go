@@ -78,7 +78,7 @@ func (d *directory) hashes(i int) (from, to index.Cursor) {
 	return index.Cursor(i) * width, index.Cursor(i+1) * width
 }
 
-// wordsOf gives a block's part of the policy's table.
+// wordsOf returns a block's part of the policy's table.
 func (d *directory) wordsOf(i int) (from, to int) {
 	return int(int64(d.words) * int64(i) >> d.blockBits), int(int64(d.words) * int64(i+1) >> d.blockBits)
 }
@@ -119,7 +119,7 @@ func (d *directory) encode() []byte {
 	return format.Seal(b)
 }
 
-// decodeDirectory gives nil unless slot begins with a sound directory of a file of size bytes.
+// decodeDirectory returns nil unless slot begins with a sound directory of a file of size bytes.
 func decodeDirectory(slot []byte, size int64) *directory {
 	le := binary.LittleEndian
 	if len(slot) < directoryFixed+4 || le.Uint32(slot) < directoryFixed+4 || le.Uint32(slot) > uint32(len(slot)) ||
@@ -239,7 +239,7 @@ func readDirectory(r io.ReaderAt, size int64) (d *directory, l layout, err error
 	return d, l, nil
 }
 
-// readBlock gives a verified block, in buf if that is large enough.
+// readBlock returns a verified block, in buf if that is large enough.
 func (d *directory) readBlock(r io.ReaderAt, i int, buf []byte) ([]byte, error) {
 	n := int(d.blockSize(i))
 	if cap(buf) < n {

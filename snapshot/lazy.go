@@ -97,7 +97,8 @@ func (z *lazyLoader) rebuild(n int, why error) (_ func(store.Unready), err error
 	case z.done:
 		return nil, errs.ErrClosed
 	case z.view == nil && z.store.Arena().Dir.AtPath():
-		if z.view, err = replayAll(z.store.Arena().Dir, z.policy); err != nil {
+		z.view, err = replayAll(z.store.Arena().Dir, z.policy)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -105,7 +105,7 @@ func (l *loader) finish() {
 	}
 }
 
-// populate takes the index's page faults on another core, until the function that it gives is called.
+// populate takes the index's page faults on another core, until the function that it returns is called.
 func populate(x store.Exclusive) (wait func()) {
 	var faults sync.WaitGroup
 	faults.Go(x.Index().Populate)
@@ -117,7 +117,8 @@ func (l *loader) loadBlocks(r io.ReaderAt, d *directory, table []uint32) (err er
 	defer populate(l.Exclusive)()
 	var buf []byte
 	for i := range d.blocks {
-		if buf, err = d.readBlock(r, i, buf); err != nil {
+		buf, err = d.readBlock(r, i, buf)
+		if err != nil {
 			return err
 		}
 		entries, deadlines, words := d.blocks[i].split(buf)

@@ -30,7 +30,7 @@ const (
 	liveSize1    = 8
 )
 
-// readDirectory1 reads the frames up to the entries, and gives them as a directory of one block.
+// readDirectory1 reads the frames up to the entries, and returns them as a directory of one block.
 func readDirectory1(r io.Reader, size int64) (*directory, *deframer, error) {
 	frames, err := newDeframer(r, format.Checkpoint)
 	if err != nil {
@@ -58,7 +58,8 @@ func readDirectory1(r io.Reader, size int64) (*directory, *deframer, error) {
 	if uint64(d.words) != word(5) {
 		d.words = 0
 	}
-	if b, err = frames.expect(frameSegments, segmentSize1); err != nil {
+	b, err = frames.expect(frameSegments, segmentSize1)
+	if err != nil {
 		return nil, nil, err
 	}
 	for ; len(b) > 0; b = b[segmentSize1:] {

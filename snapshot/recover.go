@@ -19,13 +19,13 @@ import (
 // A Policy supplies the lru fields, whose meaning this package does not know.
 type Policy interface {
 	// Restore takes the state that a Saver was given, or nil to forget it. It
-	// gives the zeroed table to fill, which may be nil.
+	// returns the zeroed table to fill, which may be nil.
 	Restore(state []byte, tableWords int) []uint32
-	// Table gives the table that is in use now. It is used inside a grace pass.
+	// Table returns the table that is in use now. It is used inside a grace pass.
 	Table() []uint32
-	// Recovered gives the field of an entry that is known only from the log.
+	// Recovered returns the field of an entry that is known only from the log.
 	Recovered(class segment.Class, cost int) uint32
-	// Rewritten gives the field of an entry that the log overwrites.
+	// Rewritten returns the field of an entry that the log overwrites.
 	Rewritten(field uint32) uint32
 	// Damaged is told of a block that fails after Recover has returned. It may be under a lock.
 	Damaged(segment.Fault)
@@ -66,7 +66,8 @@ func OpenSource(dir *disk.Dir) (*Source, error) {
 }
 
 func (src *Source) open(dir *disk.Dir) (err error) {
-	if src.file, err = dir.Open(recovery.CheckpointName); err != nil {
+	src.file, err = dir.Open(recovery.CheckpointName)
+	if err != nil {
 		return err
 	}
 	// An owner may append to it meanwhile, and then a directory reaches past the size.
@@ -92,7 +93,7 @@ func (src *Source) Close() {
 	src.file = nil
 }
 
-// Verify reads all of the checkpoint, and gives an error unless its checksums hold.
+// Verify reads all of the checkpoint, and returns an error unless its checksums hold.
 func (src *Source) Verify() error {
 	if src.frames != nil && src.err == nil {
 		return verifyFrames(io.NewSectionReader(src.file, 0, src.size))
@@ -105,7 +106,7 @@ func (src *Source) Verify() error {
 	return err
 }
 
-// check gives an error unless the checkpoint is one of these logs.
+// check returns an error unless the checkpoint is one of these logs.
 func (src *Source) check(a *arena.Arena) error {
 	if src.err != nil {
 		return src.err

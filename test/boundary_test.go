@@ -8,7 +8,7 @@ import (
 	. "github.com/thermos-cache/thermos"
 )
 
-// eitherWay gives each size with its two neighbours.
+// eitherWay returns each size with its two neighbours.
 func eitherWay(sizes ...int) (all []int) {
 	for _, n := range sizes {
 		all = append(all, max(n-1, 0), n, n+1)

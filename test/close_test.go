@@ -211,7 +211,7 @@ func TestEveryCloseGivesNilOnceTheFolderIsFree(t *testing.T) {
 }
 
 // processHoldings counts the descriptors and mappings of files under root, and the
-// bytes of all mappings. It gives zeros on a system without /proc.
+// bytes of all mappings. It returns zeros on a system without /proc.
 func processHoldings(root string) (files int, mapped int64) {
 	links, _ := filepath.Glob("/proc/self/fd/*")
 	for _, link := range links {

@@ -63,11 +63,13 @@ func TestShrinkThatThePolicyCannotMakeLosesNothing(t *testing.T) {
 		must(t, c.Close())
 		_, err := Open(c.Dir(), Options{MaxMemory: 2 * mib})
 		wantErr(t, err, ErrFull)
-		if c = openAt(t, c.Dir(), Options{}); c.Len() != 4000 || c.Settings().MaxMemory != 8*mib {
+		c = openAt(t, c.Dir(), Options{})
+		if c.Len() != 4000 || c.Settings().MaxMemory != 8*mib {
 			t.Errorf("%v: %d keys, %+v", policy, c.Len(), c.Settings())
 		}
 		if policy == VolatileLRU {
-			if must(t, setLimit(c, 3*mib)); present(c, 0, 2000) != 2000 {
+			must(t, setLimit(c, 3*mib))
+			if present(c, 0, 2000) != 2000 {
 				t.Error("keys without a deadline were evicted")
 			}
 		}

@@ -135,7 +135,7 @@ func TestOneHotKeyDoesNotFillANoEvictionCache(t *testing.T) {
 	}
 }
 
-// replay gives the hit ratio of a stream of keys, each of which is set after a miss.
+// replay returns the hit ratio of a stream of keys, each of which is set after a miss.
 func replay(t testing.TB, c *Cache, requests int, next func(i int) int) float64 {
 	hits, value := 0, valueOf(0, kib)
 	for i := range requests {
@@ -218,7 +218,8 @@ func TestLargeEntryOutlastsTheNextWrite(t *testing.T) {
 	c := open(t, Options{MaxMemory: mib})
 	for i := range 600 {
 		fill(t, c, i%100, i%100+1, 20*kib)
-		if must(t, c.Set("small", nil)); !has(c, keyOf(i%100)) {
+		must(t, c.Set("small", nil))
+		if !has(c, keyOf(i%100)) {
 			t.Fatalf("write %d is gone", i)
 		}
 	}
@@ -229,7 +230,8 @@ func TestOverwritingALargeValueEvictsAboutItsSize(t *testing.T) {
 		c := openAt(t, scratchDir(t), Options{MaxMemory: 8 * mib, Policy: policy})
 		fill(t, c, 0, 10, mib)
 		for range 3 {
-			if fill(t, c, 9, 10, mib); c.Len() < 5 {
+			fill(t, c, 9, 10, mib)
+			if c.Len() < 5 {
 				t.Fatalf("%v has %d entries left", policy, c.Len())
 			}
 		}

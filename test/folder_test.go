@@ -20,14 +20,16 @@ func TestBeforeCloseRunsLastFirstWhileTheCacheWorks(t *testing.T) {
 	c.BeforeClose(hook)
 	stop := c.BeforeClose(hook)
 	late := c.BeforeClose(func() {
-		if must(t, c.Set("k", []byte("first"))); !c.Owns() {
+		must(t, c.Set("k", []byte("first")))
+		if !c.Owns() {
 			t.Error("the cache does not own its folder")
 		}
 	})
 	if !stop() || stop() {
 		t.Error("stop does not report true once")
 	}
-	if must(t, c.Close()); late() || c.Owns() {
+	must(t, c.Close())
+	if late() || c.Owns() {
 		t.Error("after Close, a hook was stopped or the folder is owned")
 	}
 	wantValue(t, openAt(t, c.Dir(), Options{}), "k", []byte("first!"))
@@ -68,11 +70,13 @@ func TestBookmarkIsStoredByASyncAndIsNoEntry(t *testing.T) {
 	must(t, c.Sync())
 	view := openAt(t, c.Dir(), Options{ReadOnly: true})
 	must(t, c.Clear())
-	if c = reopen(t, c, Options{}); !bytes.Equal(c.Bookmark(), want) || !bytes.Equal(view.Bookmark(), want) || c.Len() != 0 || view.Owns() {
+	c = reopen(t, c, Options{})
+	if !bytes.Equal(c.Bookmark(), want) || !bytes.Equal(view.Bookmark(), want) || c.Len() != 0 || view.Owns() {
 		t.Errorf("the bookmark has %d bytes, and %d in a view", len(c.Bookmark()), len(view.Bookmark()))
 	}
 	must(t, c.SetBookmark(nil))
-	if c = reopen(t, c, Options{}); c.Bookmark() != nil {
+	c = reopen(t, c, Options{})
+	if c.Bookmark() != nil {
 		t.Error("the bookmark is still there")
 	}
 }

@@ -9,7 +9,7 @@ import (
 	. "github.com/thermos-cache/thermos"
 )
 
-// gatherMany gives the hits of a GetMany by position, and checks their order.
+// gatherMany returns the hits of a GetMany by position, and checks their order.
 func gatherMany(t testing.TB, c *Cache, keys ...string) map[int][]byte {
 	t.Helper()
 	hits, last := map[int][]byte{}, -1
@@ -32,7 +32,8 @@ func TestGetManyAgreesWithGet(t *testing.T) {
 		if i%7 == 0 {
 			key = longKeyOf(i)
 		}
-		switch all = append(all, key); i % 5 {
+		all = append(all, key)
+		switch i % 5 {
 		case 0:
 			must(t, c.Set(key, valueOf(i, size)))
 		case 1:

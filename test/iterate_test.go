@@ -21,7 +21,8 @@ func wantKeysUnder(t testing.TB, c *Cache, prefix string, want ...string) {
 	}
 	slices.Sort(want)
 	for name, got := range map[string][]string{"Keys": slices.Collect(c.Keys(prefix)), "Entries": entries, "Infos": infos} {
-		if slices.Sort(got); !slices.Equal(got, want) {
+		slices.Sort(got)
+		if !slices.Equal(got, want) {
 			t.Errorf("%s(%.20q) gave %.20q, want %.20q", name, prefix, got, want)
 		}
 	}
@@ -103,7 +104,8 @@ func TestUntouchedKeysComeOnceWhileTheIndexGrowsAndShrinks(t *testing.T) {
 		if key >= keyOf(stable) {
 			continue
 		}
-		switch steps++; steps {
+		steps++
+		switch steps {
 		case stable / 4:
 			fill(t, c, stable, stable+extra, 20)
 		case stable / 2:

@@ -77,7 +77,7 @@ func layerOf(t *testing.T, pkg string) (row int, tree string) {
 	return 0, ""
 }
 
-// moduleImports gives the imports of each package, on any platform, but not of its tests.
+// moduleImports returns the imports of each package, on any platform, but not of its tests.
 // The module's own packages are named by their folders.
 func moduleImports(t *testing.T) map[string][]string {
 	imports := map[string][]string{}

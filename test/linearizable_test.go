@@ -60,7 +60,8 @@ var oneKeyModel = porcupine.Model{
 // The other keys are written seldom enough to be moved.
 func randomHistoryCall(rng *rand.Rand, large bool) historyCall {
 	call := historyCall{method: []string{"Get", "Get", "Get", "Set", "Set", "Set", "Incr", "Delete"}[rng.IntN(8)]}
-	if call.key = rng.IntN(historyKeys); rng.IntN(2) == 0 {
+	call.key = rng.IntN(historyKeys)
+	if rng.IntN(2) == 0 {
 		call.key %= 3
 	}
 	if call.method == "Set" {
@@ -141,7 +142,7 @@ func (h *history) wantLinearizable(t *testing.T) {
 	}
 }
 
-// keepCompacting goes on until the function that it gives is called.
+// keepCompacting goes on until the function that it returns is called.
 func keepCompacting(t *testing.T, c *Cache) (stop func()) {
 	var stopped atomic.Bool
 	var compactor sync.WaitGroup
@@ -205,14 +206,16 @@ func TestHistoriesOfManyWritersAreLinearizableAsTheCoresChange(t *testing.T) {
 				t.Errorf("run %d: the logs give an outdated value of key %d", run, key)
 			}
 		}
-		if must(t, errors.Join(view.Close(), c.Close())); hasFurtherWriters(readFolder(t, dir)) {
+		must(t, errors.Join(view.Close(), c.Close()))
+		if hasFurtherWriters(readFolder(t, dir)) {
 			several++
 		}
 		if run%2 == 0 { // the next run has only the logs
 			must(t, os.RemoveAll(filepath.Join(dir, recovery.CheckpointName)))
 		}
 	}
-	if h.wantLinearizable(t); several == 0 {
+	h.wantLinearizable(t)
+	if several == 0 {
 		t.Error("the cache never had several writers")
 	}
 }

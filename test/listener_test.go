@@ -118,7 +118,8 @@ func TestListenerHearsEveryEvictionOnceAndOneAtATime(t *testing.T) {
 		must(t, c.Close())
 		heard := diary.take()
 		for _, r := range heard {
-			if keys = append(keys, r.Key); r.Cause != Evicted {
+			keys = append(keys, r.Key)
+			if r.Cause != Evicted {
 				t.Fatalf("%v: heard %v", policy, r)
 			}
 		}
@@ -136,7 +137,8 @@ func TestListenerMayWriteWithoutRecursing(t *testing.T) {
 		var c *Cache
 		depth, next := 0, 0
 		c = open(t, Options{OnRemoval: func(r Removal) {
-			if depth++; depth > 1 || r.Key != keyOf(next) {
+			depth++
+			if depth > 1 || r.Key != keyOf(next) {
 				t.Errorf("heard %v at depth %d", r, depth)
 			}
 			wantMiss(t, c, r.Key)
@@ -191,7 +193,8 @@ func TestListenerThatPanicsLeavesTheCacheUsable(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var diary removalDiary
 		c := open(t, Options{OnRemoval: func(r Removal) {
-			if diary.note(r); r.Cause == Replaced {
+			diary.note(r)
+			if r.Cause == Replaced {
 				panic("boom")
 			}
 		}})

@@ -29,7 +29,7 @@ func loadText(text string) func(context.Context) ([]byte, error) {
 	return func(ctx context.Context) ([]byte, error) { return []byte(text), ctx.Err() }
 }
 
-// withGatedLoader runs test in a bubble, with a loader that gives "loaded".
+// withGatedLoader runs test in a bubble, with a loader that returns "loaded".
 func withGatedLoader(t *testing.T, test func(*testing.T, *Cache, *gatedLoader)) {
 	synctest.Test(t, func(t *testing.T) {
 		test(t, open(t, Options{MaxMemory: mib}), &gatedLoader{gate: make(chan struct{}), then: loadText("loaded")})

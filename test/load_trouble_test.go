@@ -29,7 +29,8 @@ func TestExpireIntoThePastDuringALoadWins(t *testing.T) {
 			caller := l.call(t.Context(), c)
 			wantAnswer(t, false)(tc.change(c))
 			close(l.gate)
-			if (<-caller).want(t, "loaded"); has(c, "k") != tc.stored {
+			(<-caller).want(t, "loaded")
+			if has(c, "k") != tc.stored {
 				t.Errorf("stored: %v", !tc.stored)
 			}
 		})

@@ -9,7 +9,7 @@ import (
 	. "github.com/thermos-cache/thermos"
 )
 
-// BenchmarkLoaderHit gives the cost of a Loader's hit as a multiple of a Get's, which
+// BenchmarkLoaderHit returns the cost of a Loader's hit as a multiple of a Get's, which
 // should be 1.3 at most. The two take turns, so that both meet the same machine.
 //
 //	go test ./test -run '^$' -bench LoaderHit

@@ -41,7 +41,8 @@ func (o *origin) many(_ context.Context, keys []string) (map[string][]byte, erro
 			values[key] = fmt.Append(nil, key, o.edition.Load())
 		}
 	}
-	if time.Sleep(time.Second); o.down.Load() {
+	time.Sleep(time.Second)
+	if o.down.Load() {
 		return nil, errDown
 	}
 	return values, nil
@@ -69,7 +70,8 @@ func (o *origin) wantAsked(t *testing.T, want ...string) {
 	time.Sleep(2 * time.Second)
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if slices.Sort(o.asked); !slices.Equal(o.asked, want) {
+	slices.Sort(o.asked)
+	if !slices.Equal(o.asked, want) {
 		t.Fatalf("the source was asked for %q, want %q", o.asked, want)
 	}
 	o.asked = nil
@@ -242,7 +244,8 @@ func TestRefreshOutlivesItsCallerAndEndsAtClose(t *testing.T) {
 		synctest.Wait()
 		before := running.Load()
 		must(t, c.Close())
-		if synctest.Wait(); before != 16 || running.Load() != 0 {
+		synctest.Wait()
+		if before != 16 || running.Load() != 0 {
 			t.Errorf("%d loads ran before Close, and %d after", before, running.Load())
 		}
 	})
@@ -298,7 +301,8 @@ func TestOverlappingGetsLoadEachKeyOnce(t *testing.T) {
 	for batches, want := range map[bool][]string{true: {"a+b+none", "c+d", "e"}, false: {"a", "b", "c", "d", "e", "none"}} {
 		withOrigin(t, func(t *testing.T, c *Cache, _ *testkit.Clock, o *origin) {
 			src := o.source()
-			if src.Load = nil; !batches {
+			src.Load = nil
+			if !batches {
 				src.Load, src.LoadMany = o.one, nil
 			}
 			l := NewLoader(c, Bytes(), src)

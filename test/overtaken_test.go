@@ -18,7 +18,7 @@ type stepWriter func()
 
 func (step stepWriter) Write(p []byte) (int, error) { step(); return len(p), nil }
 
-// viewWalks are the ways through a view that can tell of an error. Each calls step as it goes, and gives the entries that it met.
+// viewWalks are the ways through a view that can tell of an error. Each calls step as it goes, and returns the entries that it met.
 var viewWalks = map[string]func(t *testing.T, view *Cache, step func()) (int, error){
 	"Export": func(_ *testing.T, view *Cache, step func()) (int, error) { return view.Export(stepWriter(step)) },
 	"Walk": func(t *testing.T, view *Cache, step func()) (n int, err error) {
@@ -39,7 +39,7 @@ var viewWalks = map[string]func(t *testing.T, view *Cache, step func()) (int, er
 	},
 }
 
-// viewedOwner gives a cache and a view of it. move makes the owner put every entry elsewhere, and use the old places again.
+// viewedOwner returns a cache and a view of it. move makes the owner put every entry elsewhere, and use the old places again.
 func viewedOwner(t *testing.T) (view *Cache, move func()) {
 	return viewOf(t, openAt(t, scratchDir(t), viewedOptions))
 }
@@ -60,7 +60,8 @@ func TestViewFollowsEntriesThatItsOwnerHasMoved(t *testing.T) {
 			view, move := viewedOwner(t)
 			steps := 0
 			step := func() {
-				if steps++; steps == moveAt+1 {
+				steps++
+				if steps == moveAt+1 {
 					move()
 				}
 			}
@@ -90,7 +91,8 @@ func TestViewThatCannotKeepUpSaysSo(t *testing.T) {
 		view, move := viewedOwner(t)
 		steps := 0
 		n, err := viewWalks[name](t, view, func() {
-			if steps++; steps%50 == 0 && steps <= 1000 {
+			steps++
+			if steps%50 == 0 && steps <= 1000 {
 				move()
 			}
 		})
@@ -124,7 +126,8 @@ func TestViewCountsTheDamageThatItMeetsWhileFollowingItsOwner(t *testing.T) {
 		for _, name := range files {
 			data, _ := os.ReadFile(name) // a lock file may refuse
 			for at, n := 0, 0; n >= 0; at += n + 1 {
-				if n = bytes.Index(data[at:], append([]byte(keyOf(victim)), valueOf(victim, 100)[:8]...)); n >= 0 {
+				n = bytes.Index(data[at:], append([]byte(keyOf(victim)), valueOf(victim, 100)[:8]...))
+				if n >= 0 {
 					f, err := os.OpenFile(name, os.O_WRONLY, 0)
 					must(t, err)
 					must(t, errors.Join(errOnly(f.WriteAt([]byte{^data[at+n]}, int64(at+n))), f.Close()))

@@ -68,7 +68,7 @@ type redisDuel struct {
 	base   time.Time
 }
 
-// ask gives Redis's reply, with its errors as Thermos's.
+// ask returns Redis's reply, with its errors as Thermos's.
 func (d *redisDuel) ask(args ...any) any {
 	reply, err := d.server.Do(d.Context(), args...).Result()
 	if err == nil || errors.Is(err, redis.Nil) {
@@ -130,7 +130,7 @@ func (d *redisDuel) value() []byte {
 	return []func(id, n int) []byte{valueOf, proseOf}[d.rng.IntN(2)](d.rng.Int(), d.rng.IntN(10*kib))
 }
 
-// instant gives few enough different ones for GT and LT to meet equal deadlines.
+// instant returns few enough different ones for GT and LT to meet equal deadlines.
 func (d *redisDuel) instant() time.Time {
 	return d.base.AddDate(0, 0, 2*d.rng.IntN(6)-1).Add(time.Duration(d.rng.IntN(2)) * time.Millisecond)
 }

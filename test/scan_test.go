@@ -20,7 +20,8 @@ func TestScanGivesEveryKeyWhileTheCacheGrows(t *testing.T) {
 		var err error
 		cursor, err = c.Scan(cursor, 100, func(info Info) { seen[info.Key] = info.Size == 3 })
 		must(t, err)
-		if steps++; steps < 10 {
+		steps++
+		if steps < 10 {
 			fill(t, c, steps*keys, (steps+1)*keys, 3)
 		}
 	}

@@ -85,7 +85,8 @@ func TestStatsAccountForEveryEntryAndByte(t *testing.T) {
 			_, _ = c.Get(keyOf(i - rng.IntN(200)))
 			// Stats waits for no writer, so it can meet the active expiry in the middle of a removal.
 			for end := time.Now().Add(time.Minute); ; runtime.Gosched() {
-				if s = c.Stats(); s.Entries+s.Evicted+s.Expired == s.Writes && s.Deadlines == s.Entries || time.Now().After(end) {
+				s = c.Stats()
+				if s.Entries+s.Evicted+s.Expired == s.Writes && s.Deadlines == s.Entries || time.Now().After(end) {
 					break
 				}
 			}

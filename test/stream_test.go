@@ -94,7 +94,8 @@ func TestReaderWhoseValueHasGoneGivesAnError(t *testing.T) {
 			must(t, c.Set("k", value, WithTTL(time.Hour)))
 			r, part := openReader(t, c, "k"), make([]byte, 10)
 			must(t, errors.Join(errOnly(r.Read(part)), c.Compact())) // a value that is moved has not gone
-			if must(t, errOnly(r.ReadAt(part, int64(size/2)))); !bytes.HasPrefix(value[size/2:], part) {
+			must(t, errOnly(r.ReadAt(part, int64(size/2))))
+			if !bytes.HasPrefix(value[size/2:], part) {
 				t.Fatalf("read %q after a move", part)
 			}
 			must(t, end(c))

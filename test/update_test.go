@@ -125,7 +125,8 @@ func TestUpdateTriesAgainWhenTheKeyChangesUnderIt(t *testing.T) {
 		must(t, c.Set("k", []byte("a"), WithTTL(time.Minute)))
 		var seen []string
 		must(t, c.Update("k", func(old []byte, found bool) ([]byte, error) {
-			if seen = append(seen, string(old)); len(seen) == 1 {
+			seen = append(seen, string(old))
+			if len(seen) == 1 {
 				done := make(chan error)
 				go func() { done <- tc.meanwhile() }()
 				must(t, <-done)

@@ -9,7 +9,7 @@ import (
 	. "github.com/thermos-cache/thermos"
 )
 
-// proseOf gives n bytes that compress well and that follow from id.
+// proseOf returns n bytes that compress well and that follow from id.
 func proseOf(id, n int) []byte {
 	line := fmt.Appendf(nil, "line of value %d\n", id)
 	return bytes.Repeat(line, n/len(line)+1)[:n]

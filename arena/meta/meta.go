@@ -96,7 +96,7 @@ func (m *Meta) Encode() []byte {
 	return format.Seal(append(b, m.Bookmark...))
 }
 
-// sealedSize gives the length of the metadata that b begins with.
+// sealedSize returns the length of the metadata that b begins with.
 func sealedSize(b []byte) int {
 	if format.VersionOf(b) == 1 {
 		return size1

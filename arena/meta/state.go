@@ -104,7 +104,7 @@ func (s *State) Close() {
 	s.former = nil
 }
 
-// ReadCounters gives what the present or the last owner of a folder published, or zeros.
+// ReadCounters returns what the present or the last owner of a folder published, or zeros.
 func ReadCounters(dir *disk.Dir) (c Counters, err error) {
 	const tries = 3 // a read can meet the owner in the middle of both copies
 	for range tries {

@@ -26,7 +26,7 @@ func isOurs(name string) bool {
 	}, name)
 }
 
-// identify reports whether a folder holds a cache. It gives an error for one that
+// identify reports whether a folder holds a cache. It returns an error for one that
 // holds only other files, markers aside, and with required for any without a cache.
 func identify(dir *disk.Dir, required bool) (isCache bool, err error) {
 	names, err := dir.Names()

@@ -21,7 +21,7 @@ func (rc *Recovery) dropUnanchored(l *logs.Log) {
 	}
 }
 
-// horizon gives the Time of the last record of a log that is gone, as far as that matters.
+// horizon returns the Time of the last record of a log that is gone, as far as that matters.
 func (rc *Recovery) horizon(l *logs.Log) (horizon segment.Time) {
 	s := l.Oldest()
 	if s != nil {
@@ -81,7 +81,7 @@ type wipedEnd struct {
 	nonce   uint64
 }
 
-// Passed gives a log's tail, between Survey and Settle. The records before it are shadows.
+// Passed returns a log's tail, between Survey and Settle. The records before it are shadows.
 func (rc *Recovery) Passed(id segment.LogID) segment.Pos {
 	if len(rc.logs.Log(id).Segments()) == 0 {
 		return segment.MaxPos

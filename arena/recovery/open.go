@@ -75,7 +75,8 @@ func Open(dir *disk.Dir, readOnly bool, table *segment.Table, p *pool.Pool, set 
 	}
 	rc.lookForOwner()
 	var err error
-	if rc.meta, err = meta.Read(dir); err != nil {
+	rc.meta, err = meta.Read(dir)
+	if err != nil {
 		return nil, err
 	}
 	headers, marked, err := rc.discover()
@@ -131,18 +132,20 @@ func (rc *Recovery) lookForOwner() {
 	}
 }
 
-// discover gives the headers of the segments in use, in the order of their
+// discover returns the headers of the segments in use, in the order of their
 // bases, and the headers to take the tails from.
 //
 // An onlooker reads them three times, as the owner may be at work: tails before
 // heads, so that an entry on its way from a tail to a head is seen in one place at
 // least; and the chain last, so that it has every segment before those heads.
 func (rc *Recovery) discover() (headers, marked []segment.Header, err error) {
-	if marked, err = rc.readHeaders(); err != nil || !rc.readOnly {
+	marked, err = rc.readHeaders()
+	if err != nil || !rc.readOnly {
 		return marked, marked, err
 	}
 	var heads [segment.MaxLogs]segment.Pos
-	if headers, err = rc.readHeaders(); err != nil {
+	headers, err = rc.readHeaders()
+	if err != nil {
 		return nil, nil, err
 	}
 	for _, h := range headers {

@@ -12,7 +12,7 @@ import (
 	"github.com/thermos-cache/thermos/arena/segment"
 )
 
-// findHoles gives a log's holes in order: all missing segments and cut files, and
+// findHoles returns a log's holes in order: all missing segments and cut files, and
 // the damaged records from a position on.
 func (rc *Recovery) findHoles(l *logs.Log, from segment.Pos, result *Survey) (holes []hole) {
 	ls := &rc.state[l.ID()]
@@ -53,7 +53,7 @@ func (rc *Recovery) findHoles(l *logs.Log, from segment.Pos, result *Survey) (ho
 	return holes
 }
 
-// lastRecycled gives the place in a view's log of the newest segment that the owner has given up, or -1.
+// lastRecycled returns the place in a view's log of the newest segment that the owner has given up, or -1.
 func (rc *Recovery) lastRecycled(l *logs.Log) int {
 	for i, s := range slices.Backward(l.Segments()) {
 		recycled := false

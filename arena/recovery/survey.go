@@ -180,7 +180,7 @@ func (rc *Recovery) addSuspects(l *logs.Log, h hole, result *Survey) (covered bo
 	return true
 }
 
-// nextStamp gives the place of the first sound stamp from pos on, or the segment's end.
+// nextStamp returns the place of the first sound stamp from pos on, or the segment's end.
 func nextStamp(s *segment.Segment, pos segment.Pos) segment.Pos {
 	found := s.End()
 	s.Walk(s.Offset(pos), func(off int, r segment.Record) {
@@ -191,7 +191,7 @@ func nextStamp(s *segment.Segment, pos segment.Pos) segment.Pos {
 	return s.Pos(found)
 }
 
-// lastStamp gives the Time of the last sound stamp, even behind the tail, or 0.
+// lastStamp returns the Time of the last sound stamp, even behind the tail, or 0.
 func lastStamp(s *segment.Segment) (last segment.Time) {
 	s.Walk(segment.HeaderSize, func(_ int, r segment.Record) {
 		if t, ok := r.Time(); ok {
@@ -201,7 +201,7 @@ func lastStamp(s *segment.Segment) (last segment.Time) {
 	return last
 }
 
-// countRecords gives a number of records that the log is sure to have had in
+// countRecords returns a number of records that the log is sure to have had in
 // [from, to). It is exact if they are all still there.
 func countRecords(l *logs.Log, from, to segment.Pos) (n int) {
 	for _, s := range l.Segments() {

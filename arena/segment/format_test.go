@@ -36,7 +36,8 @@ func TestRecordReadsBackAndNoticesEveryFlippedBit(t *testing.T) {
 	}
 	for bit := range 8 * len(data) {
 		flipped := bytes.Clone(data)
-		if flipped[bit/8] ^= 1 << (bit % 8); segmentOf(flipped).Load(0).Found() {
+		flipped[bit/8] ^= 1 << (bit % 8)
+		if segmentOf(flipped).Load(0).Found() {
 			t.Errorf("bit %d was not noticed", bit)
 		}
 	}
@@ -48,7 +49,8 @@ func TestRecordIsValidOnlyWhereAndWhenItWasWritten(t *testing.T) {
 		t.Error("it is valid at another offset")
 	}
 	reused := segmentOf(data)
-	if reused.nonce.Add(2); reused.Load(0).Found() {
+	reused.nonce.Add(2)
+	if reused.Load(0).Found() {
 		t.Error("it is valid in a reused segment")
 	}
 }
@@ -73,7 +75,8 @@ func TestHeaderOutlastsAnyFlippedBit(t *testing.T) {
 		data := sampleHeader()
 		data[bit/8] ^= 1 << (bit % 8)
 		got, err := decodeHeader(data)
-		if got.Flawed = false; err != nil || got != want {
+		got.Flawed = false
+		if err != nil || got != want {
 			t.Errorf("bit %d: %+v, %v", bit, got, err)
 		}
 	}
@@ -105,7 +108,8 @@ func FuzzRecords(f *testing.F) {
 func FuzzHeader(f *testing.F) {
 	f.Add(sampleHeader())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if data = bytes.Clone(data); len(data) >= identitySize {
+		data = bytes.Clone(data)
+		if len(data) >= identitySize {
 			format.Seal(data[:identitySize-4])
 		}
 		if h, err := decodeHeader(data); err == nil && (h.End > h.Size || h.Start > h.Size || h.Size > MaxSize || h.Log >= MaxLogs) {

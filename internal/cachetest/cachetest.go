@@ -69,7 +69,7 @@ func Fill(t testing.TB, c Cache, from, to, size int, opts ...thermos.SetOption) 
 	}
 }
 
-// FillUp sets keys from 0 on until the cache refuses one, and gives their number.
+// FillUp sets keys from 0 on until the cache refuses one, and returns their number.
 func FillUp(t testing.TB, c Cache, size int, opts ...thermos.SetOption) int {
 	t.Helper()
 	for i := 0; ; i++ {

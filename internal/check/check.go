@@ -113,7 +113,7 @@ func (k *Checker) someRecords(f logs.File, off int) (next int) {
 	return off
 }
 
-// faultAt gives a fault of an entry.
+// faultAt returns a fault of an entry.
 func faultAt(e *store.Entry, flaw string) segment.Fault {
 	return segment.Fault{File: e.Segment.Name(), Offset: int64(e.Offset()), Reason: fmt.Sprintf("key %.80q %s", e.Record.Key(), flaw)}
 }

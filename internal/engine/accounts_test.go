@@ -59,7 +59,8 @@ func TestFilesAtRestStayWithinTheLimit(t *testing.T) {
 			within("after " + name)
 			for i := range 20 {
 				fill(t, c, 100_000+i*50, 100_000+(i+1)*50, 4*kib)
-				if within("between writes"); i%4 == 3 {
+				within("between writes")
+				if i%4 == 3 {
 					settle(t, c)
 					within("after a tick")
 				}

@@ -124,7 +124,7 @@ func (c *Engine) Check() ([]segment.Fault, error) {
 }
 
 // Repair drops the entries that Check finds damaged, and rewrites the rest so that
-// no trace of the damage is left in the files. It gives the faults that there were.
+// no trace of the damage is left in the files. It returns the faults that there were.
 func (c *Engine) Repair() ([]segment.Fault, error) {
 	if err := c.Writable(); err != nil {
 		return nil, err

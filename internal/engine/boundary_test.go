@@ -13,7 +13,7 @@ import (
 	"github.com/thermos-cache/thermos/internal/store"
 )
 
-// eitherWay gives each size with its two neighbours.
+// eitherWay returns each size with its two neighbours.
 func eitherWay(sizes ...int) (all []int) {
 	for _, n := range sizes {
 		all = append(all, max(n-1, 0), n, n+1)
@@ -174,7 +174,7 @@ func exportOf(t testing.TB, c *Cache) []byte {
 	return stream.Bytes()
 }
 
-// gatherMany gives the hits of a GetMany by position, and checks their order.
+// gatherMany returns the hits of a GetMany by position, and checks their order.
 func gatherMany(t testing.TB, c *Cache, keys ...string) map[int][]byte {
 	t.Helper()
 	hits, last := map[int][]byte{}, -1

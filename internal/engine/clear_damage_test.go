@@ -23,7 +23,8 @@ func TestClearSurvivesAKillWhenTheNewestFileIsCut(t *testing.T) {
 	}
 	must(t, c.Clear())
 	c.Kill()
-	if c = openUnchecked(t, c.Dir(), Options{manual: true}); c.Len() > 0 {
+	c = openUnchecked(t, c.Dir(), Options{manual: true})
+	if c.Len() > 0 {
 		t.Errorf("%d keys have come back; %+v", c.Len(), c.Recovery())
 	}
 }

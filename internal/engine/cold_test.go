@@ -181,12 +181,14 @@ func TestReadsThatHangTakeABoundedNumberOfThreads(t *testing.T) {
 		for i := range callers {
 			running.Go(func() { get(i % keys) })
 		}
-		if synctest.Wait(); d.reads.Load() != bound {
+		synctest.Wait()
+		if d.reads.Load() != bound {
 			t.Errorf("%d reads are under way, want %d", d.reads.Load(), bound)
 		}
 		d.gone.Store(false)
 		running.Go(func() { get(0) })
-		if synctest.Wait(); c.Stats().Hits != 1 {
+		synctest.Wait()
+		if c.Stats().Hits != 1 {
 			t.Error("a key that is in RAM waits behind them")
 		}
 		g.open()

@@ -54,7 +54,8 @@ func (m *sharedModel) write(rng *rand.Rand) {
 	case 1:
 		_, err = c.Expire(keyOf(key|1), time.Hour)
 	default:
-		if err = c.Set(keyOf(key), value, opts...); err == nil {
+		err = c.Set(keyOf(key), value, opts...)
+		if err == nil {
 			k.value = value
 		} else if errors.Is(err, thermos.ErrFull) && !evict.Policy(m.policy).AllKeys() {
 			err = nil
@@ -121,7 +122,8 @@ func TestWritersOnTheSameKeysAgreeWithAMapThroughKills(t *testing.T) {
 					}
 				}
 				all.Wait()
-				if check(t, m.cache); rng.IntN(3) == 0 {
+				check(t, m.cache)
+				if rng.IntN(3) == 0 {
 					must(t, m.cache.Close())
 				}
 				kill(m.cache)

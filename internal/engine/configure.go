@@ -57,7 +57,8 @@ func (c *Engine) configure(next budget.Settings) error {
 	c.apply(budget.NewPlan(next, old.MaxMemory, false))
 	var err error
 	if shrinking {
-		if err = c.shrink(next); err != nil {
+		err = c.shrink(next)
+		if err != nil {
 			next, err = old, errors.Join(err, c.convertFields(old.Policy.Family()))
 		}
 	}

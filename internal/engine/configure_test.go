@@ -23,7 +23,8 @@ func TestSettingsAreStored(t *testing.T) {
 	must(t, c.Configure(func(s *thermos.Settings) { *s = want }))
 	wantErr(t, c.Configure(func(s *thermos.Settings) { s.Samples, s.Hz = 1, 0 }), thermos.ErrInvalid)
 	c.Kill()
-	if c = openAt(t, c.Dir(), Options{}); c.Settings() != want {
+	c = openAt(t, c.Dir(), Options{})
+	if c.Settings() != want {
 		t.Errorf("after a kill: %+v", c.Settings())
 	}
 	want.Policy, want.LFUDecayTime = thermos.AllKeysLRU, time.Hour
@@ -71,7 +72,8 @@ func TestCallsDuringAGrowthEvictNoMoreThanUsual(t *testing.T) {
 	for _, policy := range []thermos.Policy{thermos.AllKeysAdaptive, thermos.AllKeysLRU} {
 		duringConfigure(t, Options{MaxMemory: 6 * mib, Policy: policy}, func(c *Cache) { fill(t, c, 0, 20_000, 500) }, func(c *Cache) {
 			before := c.Len()
-			if fill(t, c, 20_000, 20_001, 500); c.Len() < before-100 {
+			fill(t, c, 20_000, 20_001, 500)
+			if c.Len() < before-100 {
 				t.Errorf("%v: one write took the cache from %d entries to %d", policy, before, c.Len())
 			}
 		}, func(s *thermos.Settings) { s.MaxMemory = 1 << 30 })

@@ -55,7 +55,8 @@ func (d *crashDisk) observeFile(name string, synced bool) {
 	}
 	for i := 0; i*d.block < len(data); i++ {
 		if i == len(f.blocks) {
-			if f.blocks = append(f.blocks, nil); !synced {
+			f.blocks = append(f.blocks, nil)
+			if !synced {
 				f.blocks[i] = [][]byte{nil}
 			}
 		}
@@ -78,7 +79,8 @@ func (d *crashDisk) bind(name string, f *crashFile) {
 		d.names[name] = []*crashFile{nil}
 	}
 	d.names[name] = append(d.names[name], f)
-	if d.files[name] = f; f == nil {
+	d.files[name] = f
+	if f == nil {
 		delete(d.files, name)
 	}
 }
@@ -119,7 +121,7 @@ func (d *crashDisk) After(op disk.Op, name string) {
 	}
 }
 
-// image gives the files after a power cut now.
+// image returns the files after a power cut now.
 func (d *crashDisk) image(rng *rand.Rand) map[string][]byte {
 	d.observe()
 	// Cuts that lose nearly nothing or nearly everything find other faults than even ones.

@@ -32,7 +32,7 @@ func smallSpecimen(t *testing.T, closed bool) *specimen {
 	return s
 }
 
-// find gives the segment that holds some bytes, and where.
+// find returns the segment that holds some bytes, and where.
 func (s *specimen) find(t *testing.T, b []byte) (files map[string][]byte, data []byte, at int) {
 	files = maps.Clone(s.files)
 	for name := range files {
@@ -130,7 +130,8 @@ func TestLosingALogsOnlySegmentIsReported(t *testing.T) {
 		file, known := c.Segments()[0].File, (c.Arena.Dir.Incarnation() != 0)
 		end(c)
 		must(t, os.Remove(filepath.Join(c.Dir(), file)))
-		if c = openAt(t, c.Dir(), Options{}); c.Len() != 0 || len(c.Recovery().Faults) != 1 && known {
+		c = openAt(t, c.Dir(), Options{})
+		if c.Len() != 0 || len(c.Recovery().Faults) != 1 && known {
 			t.Errorf("%d keys; %+v", c.Len(), c.Recovery())
 		}
 	}
@@ -147,13 +148,15 @@ func TestKillWhileASegmentIsErasedIsNoFault(t *testing.T) {
 	name := first.Name()
 	data := readFolder(t, c.Dir())[name]
 	must(t, c.Sync())
-	if settle(t, c); first.Nonce() != 0 {
+	settle(t, c)
+	if first.Nonce() != 0 {
 		t.Fatal("the segment was not erased")
 	}
 	c.Kill()
 	clear(data[:64])
 	writeFolder(t, c.Dir(), map[string][]byte{name: data})
-	if c = openAt(t, c.Dir(), Options{manual: true}); len(c.Recovery().Faults) > 0 || present(c, 0, 200) != 200 {
+	c = openAt(t, c.Dir(), Options{manual: true})
+	if len(c.Recovery().Faults) > 0 || present(c, 0, 200) != 200 {
 		t.Errorf("%d keys; %+v", present(c, 0, 200), c.Recovery())
 	}
 }
@@ -177,7 +180,8 @@ func TestHalfAHeaderIsMendedAndIsNoFaultAfterAKill(t *testing.T) {
 	}
 	must(t, c.Set("next", nil))
 	must(t, c.Close())
-	if c = openAt(t, c.Dir(), Options{}); len(c.Recovery().Faults) > 0 {
+	c = openAt(t, c.Dir(), Options{})
+	if len(c.Recovery().Faults) > 0 {
 		t.Errorf("not mended: %v", c.Recovery().Faults)
 	}
 	wantValue(t, c, "k", []byte("v"))

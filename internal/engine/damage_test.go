@@ -32,7 +32,8 @@ func newSpecimen(t *testing.T, rng *rand.Rand, policy thermos.Policy, ending str
 	writes := 1000 + rng.IntN(6000)
 	for i := range writes {
 		key := randomKey(rng, 1200)
-		switch s.want[key] = nil; rng.IntN(6) {
+		s.want[key] = nil
+		switch rng.IntN(6) {
 		case 0:
 			_, err := c.Delete(key)
 			must(t, err)
@@ -74,7 +75,7 @@ func (s *specimen) lay(t *testing.T, files map[string][]byte) {
 	writeFolder(t, s.dir, files)
 }
 
-// verify gives the number of entries that are lost.
+// verify returns the number of entries that are lost.
 func (s *specimen) verify(t *testing.T, c *Cache, what any) (lost int) {
 	t.Helper()
 	for key, want := range s.want {
@@ -189,7 +190,8 @@ func damageOnce(t *testing.T, rng *rand.Rand, s *specimen) {
 		must(t, err)
 		must(t, c.Close())
 		c = open(true)
-		if check(t, c); t.Failed() {
+		check(t, c)
+		if t.Failed() {
 			t.Fatalf("after %v and a repair", harms)
 		}
 	case 2:

@@ -18,7 +18,7 @@ func read(t testing.TB, c *Cache, from, to int) {
 	}
 }
 
-// replay gives the hit ratio of a stream of keys, each of which is set after a miss.
+// replay returns the hit ratio of a stream of keys, each of which is set after a miss.
 func replay(t testing.TB, c *Cache, requests int, next func(i int) int) float64 {
 	hits, value := 0, valueOf(0, kib)
 	for i := range requests {

@@ -18,7 +18,8 @@ func TestActiveCycleKeepsToItsBudget(t *testing.T) {
 		t.Fatalf("after one tick: %+v", s)
 	}
 	for tick := 0; c.Len() > 0; tick++ {
-		if c.Tick(); tick > keys {
+		c.Tick()
+		if tick > keys {
 			t.Fatalf("%d keys are never removed", c.Len())
 		}
 	}

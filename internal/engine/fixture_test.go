@@ -50,7 +50,7 @@ func fixtureEntries() []thermos.Entry {
 	return entries
 }
 
-// copyFixture gives a new folder with the files of one in testdata.
+// copyFixture returns a new folder with the files of one in testdata.
 func copyFixture(t testing.TB, name string) string {
 	dir := scratchDir(t)
 	writeFolder(t, dir, readFolder(t, testdata+name))
@@ -71,7 +71,7 @@ func wantFixture(t *testing.T, c *Cache) {
 	}
 }
 
-// heatOf gives a digit for the frequency of each of the fixture's entries.
+// heatOf returns a digit for the frequency of each of the fixture's entries.
 func heatOf(t *testing.T, c *Cache) (heat []byte) {
 	t.Helper()
 	for _, e := range fixtureEntries() {

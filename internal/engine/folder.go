@@ -52,7 +52,8 @@ func (c *Engine) verifyFolder() {
 	}
 	state, err := c.arena.Lock.Verify()
 	if state == disk.FolderRemoved {
-		if err = c.remakeFolder(); err != nil && !c.arena.Dir.AtPath() {
+		err = c.remakeFolder()
+		if err != nil && !c.arena.Dir.AtPath() {
 			c.Halt(fmt.Errorf("%w: it was removed, and cannot be made anew: %w", errs.ErrFolderLost, err))
 		}
 	}

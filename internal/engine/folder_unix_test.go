@@ -16,7 +16,7 @@ import (
 	"github.com/thermos-cache/thermos/internal/sys/disk"
 )
 
-// ownFolder gives a cache with entries in a folder whose parent can be removed too, and its log.
+// ownFolder returns a cache with entries in a folder whose parent can be removed too, and its log.
 func ownFolder(t *testing.T) (*Cache, *strings.Builder) {
 	log := new(strings.Builder)
 	c := openUnchecked(t, filepath.Join(scratchDir(t), "parent", "cache"), Options{
@@ -45,7 +45,8 @@ func TestOwnerKeepsItsFolderWithoutItsLockFiles(t *testing.T) {
 		t.Errorf("%+v, %v", status, err)
 	}
 	fill(t, c, 100, 200, kib)
-	if c = reopen(t, c, Options{}); present(c, 0, 200) != 200 {
+	c = reopen(t, c, Options{})
+	if present(c, 0, 200) != 200 {
 		t.Errorf("%d entries of 200", c.Len())
 	}
 }
@@ -56,7 +57,8 @@ func TestRemovedFolderIsMadeAnewWithinTwoTicks(t *testing.T) {
 		c, log := ownFolder(t)
 		must(t, c.SetBookmark([]byte("of the old entries")))
 		must(t, os.RemoveAll(c.Dir()))
-		if tickTwice(c); strings.Count(log.String(), "made anew") != 1 || !c.Owns() {
+		tickTwice(c)
+		if strings.Count(log.String(), "made anew") != 1 || !c.Owns() {
 			t.Fatalf("the log is %q", log)
 		}
 		wantErr(t, errOnly(openCache(c.Dir(), Options{})), thermos.ErrLocked)
@@ -90,7 +92,8 @@ func TestRemovedParentIsNotMadeAndTheCacheWaitsForIt(t *testing.T) {
 	must(t, os.Mkdir(parent, 0o700))
 	tickTwice(c)
 	fill(t, c, 0, 2000, kib)
-	if c = reopen(t, c, Options{}); present(c, 0, 2000) != 2000 {
+	c = reopen(t, c, Options{})
+	if present(c, 0, 2000) != 2000 {
 		t.Errorf("%d entries of 2000", c.Len())
 	}
 }
@@ -101,7 +104,8 @@ func TestFolderThatBecameAnothersIsNeverTouched(t *testing.T) {
 		c, log := ownFolder(t)
 		must(t, os.RemoveAll(c.Dir()))
 		other := openAt(t, c.Dir(), Options{manual: true})
-		if fill(t, other, 0, 50, 10); !running {
+		fill(t, other, 0, 50, 10)
+		if !running {
 			must(t, other.Close())
 		}
 		before := readFolder(t, c.Dir())
@@ -118,7 +122,8 @@ func TestFolderThatBecameAnothersIsNeverTouched(t *testing.T) {
 			"SetFrom": errOnly(c.SetFrom("k", strings.NewReader("v"))), "Compact": c.Compact(),
 			"Configure": c.Configure(func(s *thermos.Settings) { s.Hz++ }), "Sync": c.Sync(), "Close": c.Close(),
 		} {
-			if wantErr(t, err, disk.ErrFolderLost); !strings.Contains(err.Error(), "taken its name") {
+			wantErr(t, err, disk.ErrFolderLost)
+			if !strings.Contains(err.Error(), "taken its name") {
 				t.Errorf("%s gave %v", call, err)
 			}
 		}

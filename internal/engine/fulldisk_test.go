@@ -63,7 +63,8 @@ func TestEvictingCacheGoesOnWithinAFullDisk(t *testing.T) {
 			}
 			capacity.Store(0)
 			before := c.Len()
-			if c = reopen(t, c, opts); c.Len() != before {
+			c = reopen(t, c, opts)
+			if c.Len() != before {
 				t.Errorf("%v had %d entries, and %d after opening on a full disk", policy, before, c.Len())
 			}
 			fill(t, c, 0, n, kib)
@@ -71,7 +72,8 @@ func TestEvictingCacheGoesOnWithinAFullDisk(t *testing.T) {
 			capacity.Store(1 << 30)
 			settle(t, c)
 			before = c.Len()
-			if fill(t, c, 3*n, 4*n, kib); c.Len() != before+n {
+			fill(t, c, 3*n, 4*n, kib)
+			if c.Len() != before+n {
 				t.Errorf("%v did not grow again: %d entries, then %d", policy, before, c.Len())
 			}
 		}
@@ -96,7 +98,8 @@ func TestNoEvictionCacheReportsAFullDisk(t *testing.T) {
 	fill(t, c, 0, n/4, kib)
 	capacity.Store(1 << 30)
 	fill(t, c, n/4, n*3/4, kib)
-	if fill(t, c, n, 3*n, kib); present(c, 0, 3*n) != 3*n {
+	fill(t, c, n, 3*n, kib)
+	if present(c, 0, 3*n) != 3*n {
 		t.Error("entries are lost")
 	}
 }
@@ -115,7 +118,8 @@ func TestFailedSyncIsNeverPassedOffAsASuccess(t *testing.T) {
 	failing.Store(false)
 	wantErr(t, c.Sync(), syscall.EIO)
 	wantErr(t, c.Close(), syscall.EIO)
-	if c = openAt(t, c.Dir(), Options{}); c.Len() != 10 || c.Recovery().Clean || c.Sync() != nil {
+	c = openAt(t, c.Dir(), Options{})
+	if c.Len() != 10 || c.Recovery().Clean || c.Sync() != nil {
 		t.Errorf("%d keys; %+v", c.Len(), c.Recovery())
 	}
 }
@@ -146,7 +150,8 @@ func TestLazyfreeRestsOnAFullDisk(t *testing.T) {
 	}
 	settle(t, c)
 	moved := c.Stats().BytesMoved
-	if settle(t, c); c.Stats().BytesMoved != moved {
+	settle(t, c)
+	if c.Stats().BytesMoved != moved {
 		t.Error("it goes on moving entries")
 	}
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/thermos-cache/thermos/internal/sys/format"
 )
 
-// fuzzFolders gives the pinned caches of both formats, and what each of them holds.
+// fuzzFolders returns the pinned caches of both formats, and what each of them holds.
 // A fuzzer's workers each load them, and must all see the same bytes.
 func fuzzFolders(f *testing.F) (folders []map[string][]byte, want map[string][]byte) {
 	for _, name := range slices.Concat(format2Fixtures, format1Fixtures) {
@@ -121,7 +121,8 @@ func FuzzCheckpoint(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, folder uint8, checkpoint []byte, mend bool) {
 		files := maps.Clone(folders[int(folder)%len(folders)])
-		if files[recovery.CheckpointName] = checkpoint; mend {
+		files[recovery.CheckpointName] = checkpoint
+		if mend {
 			files[recovery.CheckpointName] = mendCheckpoint(checkpoint)
 		}
 		exercise(t, files, want, mend)
@@ -140,7 +141,8 @@ func FuzzFolder(f *testing.F) {
 		name := slices.Sorted(maps.Keys(files))[int(file)%len(files)]
 		data := bytes.Clone(files[name])
 		copy(data[min(int(at), len(data)):], patch)
-		if files[name] = data; !checkpoint {
+		files[name] = data
+		if !checkpoint {
 			delete(files, recovery.CheckpointName)
 		}
 		exercise(t, files, want, false)

@@ -111,7 +111,7 @@ func withWriters(t *testing.T, test func(t *testing.T, many bool)) {
 	t.Run("many writers", func(t *testing.T) { t.Parallel(); test(t, true) })
 }
 
-// writersFor gives the options, with many, from one to four writers, between which the caller wanders.
+// writersFor returns the options, with many, from one to four writers, between which the caller wanders.
 func writersFor(many bool, rng *rand.Rand, opts Options) Options {
 	if many {
 		opts.writers, opts.core = [...]int{1, 2, 2, 2, 4}[rng.IntN(5)], (&wanderer{rng: rng}).core

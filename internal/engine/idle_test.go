@@ -21,7 +21,8 @@ func TestIdleCacheSleepsUntilItsNextDeadline(t *testing.T) {
 		wantAfter := func(wait time.Duration, expired int64) {
 			t.Helper()
 			time.Sleep(wait)
-			if synctest.Wait(); c.Stats().Expired != expired {
+			synctest.Wait()
+			if c.Stats().Expired != expired {
 				t.Errorf("%d entries have expired, want %d", c.Stats().Expired, expired)
 			}
 		}
@@ -43,12 +44,14 @@ func TestIdleCacheNoticesThatTheUsersClockHasJumped(t *testing.T) {
 		c := openAt(t, scratchDir(t), Options{MaxMemory: mib, Now: clock.Now})
 		fill(t, c, 0, 10, 100, thermos.WithTTL(12*time.Hour))
 		time.Sleep(time.Minute)
-		if synctest.Wait(); !c.Asleep() || c.Stats().Expired != 0 {
+		synctest.Wait()
+		if !c.Asleep() || c.Stats().Expired != 0 {
 			t.Errorf("asleep is %v, and %d entries have expired", c.Asleep(), c.Stats().Expired)
 		}
 		clock.Advance(13 * time.Hour)
 		time.Sleep(time.Second)
-		if synctest.Wait(); c.Stats().Expired != 10 {
+		synctest.Wait()
+		if c.Stats().Expired != 10 {
 			t.Errorf("%d entries of 10 have expired", c.Stats().Expired)
 		}
 	})

@@ -19,7 +19,8 @@ func wantKeysUnder(t testing.TB, c *Cache, prefix string, want ...string) {
 	}
 	slices.Sort(want)
 	for name, got := range map[string][]string{"Keys": slices.Collect(c.Keys(prefix)), "Entries": entries, "Infos": infos} {
-		if slices.Sort(got); !slices.Equal(got, want) {
+		slices.Sort(got)
+		if !slices.Equal(got, want) {
 			t.Errorf("%s(%.20q) gave %.20q, want %.20q", name, prefix, got, want)
 		}
 	}

@@ -228,7 +228,8 @@ func killVictim(t *testing.T, spec string, book *ledger, rng *rand.Rand) {
 	var output bytes.Buffer
 	child := exec.Command(self)
 	child.Env, child.Stderr = append(os.Environ(), victimEnv+"="+spec, fmt.Sprint("GOMAXPROCS=", 1<<rng.IntN(4))), &output
-	if err = child.Start(); errors.Is(err, syscall.ENOEXEC) {
+	err = child.Start()
+	if errors.Is(err, syscall.ENOEXEC) {
 		t.Skip("the test binary runs under an emulator, and cannot start itself")
 	}
 	must(t, err)
@@ -250,7 +251,8 @@ func killVictim(t *testing.T, spec string, book *ledger, rng *rand.Rand) {
 	}
 	time.Sleep(time.Duration(rng.IntN(8000)) * time.Microsecond)
 	_ = child.Process.Kill() // if it has ended, its output says why
-	if <-ended; output.Len() > 0 {
+	<-ended
+	if output.Len() > 0 {
 		t.Fatalf("the child failed: %s", &output)
 	}
 }
@@ -259,7 +261,8 @@ func killVictim(t *testing.T, spec string, book *ledger, rng *rand.Rand) {
 func TestEvictedKeysStayAwayAfterAKill(t *testing.T) {
 	c, keys := open(t, Options{MaxMemory: mib, manual: true}), 0
 	for ; c.Stats().Evicted == 0 || !c.MidSegment(); keys++ {
-		if fill(t, c, keys, keys+1, 200); keys > 100_000 {
+		fill(t, c, keys, keys+1, 200)
+		if keys > 100_000 {
 			t.Fatal("the cleaner never stops within a segment")
 		}
 	}

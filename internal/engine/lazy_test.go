@@ -64,7 +64,8 @@ func testOpenIsLazy(t *testing.T, dir string, _ int64) {
 	if n := loadedRanges(c); n > 3 {
 		t.Errorf("a Get and a Set loaded %d blocks", n)
 	}
-	if settle(t, c); loadedRanges(c) != store.Ranges {
+	settle(t, c)
+	if loadedRanges(c) != store.Ranges {
 		t.Errorf("the background work stopped at %d blocks", loadedRanges(c))
 	}
 	wantLazyKeys(t, c)
@@ -84,11 +85,13 @@ func testDamagedBlocks(t *testing.T, dir string, size int64) {
 	wantMiss(t, c, keyOf(5000))
 	wantValue(t, c, keyOf(5001), []byte("newer"))
 	must(t, c.Set(keyOf(5000), nil))
-	if wantLazyKeys(t, c); !c.CheckpointDamaged() {
+	wantLazyKeys(t, c)
+	if !c.CheckpointDamaged() {
 		t.Fatal("the damage was never met")
 	}
 	must(t, c.Checkpoint())
-	if c = reopen(t, c, Options{manual: true}); !c.Recovery().FromCheckpoint || len(c.Recovery().Faults) > 0 {
+	c = reopen(t, c, Options{manual: true})
+	if !c.Recovery().FromCheckpoint || len(c.Recovery().Faults) > 0 {
 		t.Errorf("%+v", c.Recovery())
 	}
 	wantLazyKeys(t, c)
@@ -111,11 +114,13 @@ func testFewChanges(t *testing.T, dir string, size int64) {
 		written = 0
 		fill(t, c, 2000+run*5, 2005+run*5, 3)
 		wantValue(t, c, keyOf(run), valueOf(run, 1))
-		if must(t, end()); written == 0 || written > 64*kib {
+		must(t, end())
+		if written == 0 || written > 64*kib {
 			t.Errorf("six changes wrote %d bytes of a checkpoint of %d", written, size)
 		}
 	}
-	if c = openAt(t, dir, opts); !c.Recovery().FromCheckpoint || c.Recovery().Replayed > 0 {
+	c = openAt(t, dir, opts)
+	if !c.Recovery().FromCheckpoint || c.Recovery().Replayed > 0 {
 		t.Errorf("%+v", c.Recovery())
 	}
 	wantLazyKeys(t, c)

@@ -46,7 +46,8 @@ func TestOneCacheFollowsTheSizeOfItsValues(t *testing.T) {
 			size := folderSize(t, c.Dir())
 			c = reopen(t, c, Options{SyncInterval: thermos.Off})
 			t.Logf("%v, %v, values of %d bytes: keys and values fill %.1f%%", policy, errs.Size(limit), phase.size, 100*float64(live)/float64(limit))
-			if size = max(size, folderSize(t, c.Dir())); live*100 < limit*int64(phase.percent) || size > limit+limit/50 {
+			size = max(size, folderSize(t, c.Dir()))
+			if live*100 < limit*int64(phase.percent) || size > limit+limit/50 {
 				t.Errorf("want %d%%; the files take %d bytes", phase.percent, size)
 			}
 		}
@@ -61,7 +62,8 @@ func TestNearlyEmptyCacheTakesLittleDisk(t *testing.T) {
 	c := open(t, Options{MaxMemory: limit, manual: true})
 	wantSmall := func(when string, most int64) {
 		t.Helper()
-		if settle(t, c); folderSize(t, c.Dir()) > most {
+		settle(t, c)
+		if folderSize(t, c.Dir()) > most {
 			t.Errorf("%s the files take %d bytes", when, folderSize(t, c.Dir()))
 		}
 	}
@@ -104,7 +106,8 @@ type tally struct{ syncs, all atomic.Int64 }
 func (*tally) Before(disk.Op, string, int64) error { return nil }
 
 func (c *tally) After(op disk.Op, name string) {
-	if c.all.Add(1); op == disk.OpSync && strings.HasSuffix(name, ".seg") {
+	c.all.Add(1)
+	if op == disk.OpSync && strings.HasSuffix(name, ".seg") {
 		c.syncs.Add(1)
 	}
 }

@@ -47,10 +47,12 @@ func TestChangeOfFormatSurvivesAKillOrAPowerCutAtEachStep(t *testing.T) {
 				must(t, err)
 				defer func() { c.Kill(); must(t, os.RemoveAll(scratch)) }()
 				wantFixture(t, c)
-				if check(t, c); opened {
+				check(t, c)
+				if opened {
 					return
 				}
-				if wantPinnedHeat(t, c, name); c.Settings() != fixtureSettings() {
+				wantPinnedHeat(t, c, name)
+				if c.Settings() != fixtureSettings() {
 					t.Errorf("%+v", c.Settings())
 				}
 			}
@@ -71,7 +73,8 @@ func TestChangeOfFormatSurvivesAKillOrAPowerCutAtEachStep(t *testing.T) {
 			must(t, c.Checkpoint())
 			must(t, c.Compact())
 			must(t, c.Close())
-			if d.crashPoint(); steps < 10 || len(filesOfFormat(readFolder(t, dir), 1)) > 1 { // an empty log keeps its segment
+			d.crashPoint()
+			if steps < 10 || len(filesOfFormat(readFolder(t, dir), 1)) > 1 { // an empty log keeps its segment
 				t.Errorf("after %d steps, %v are of format 1", steps, filesOfFormat(readFolder(t, dir), 1))
 			}
 		}

@@ -12,7 +12,8 @@ import (
 
 func eachEvictingPolicy(t *testing.T, test func(*testing.T, thermos.Policy)) {
 	eachPolicy(t, func(t *testing.T, p thermos.Policy) {
-		if t.Parallel(); p != thermos.NoEviction {
+		t.Parallel()
+		if p != thermos.NoEviction {
 			test(t, p)
 		}
 	})
@@ -113,7 +114,8 @@ func TestEveryPolicyMovesAtMostTwoBytesForEachWritten(t *testing.T) {
 		}
 		warm, end := lap(), lap()
 		ratio := float64(end.BytesMoved-warm.BytesMoved) / float64(end.BytesWritten-warm.BytesWritten)
-		if t.Logf("%.2f", ratio); ratio > 2 || end.Evicted == warm.Evicted {
+		t.Logf("%.2f", ratio)
+		if ratio > 2 || end.Evicted == warm.Evicted {
 			t.Errorf("%.2f bytes were moved for each written, and %d entries evicted", ratio, end.Evicted-warm.Evicted)
 		}
 	})

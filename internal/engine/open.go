@@ -72,7 +72,8 @@ func openOnce(dir string, config Config) (c *Engine, settled recovery.Settled, e
 		return nil, settled, err
 	}
 	c.assemble(s)
-	if settled, err = c.recover(source, rc); err != nil {
+	settled, err = c.recover(source, rc)
+	if err != nil {
 		c.kill()
 		return nil, settled, err
 	}
@@ -86,7 +87,8 @@ func (c *Engine) openFiles(folder *disk.Dir) (source *snapshot.Source, rc *recov
 	if c.config.ReadOnly {
 		source, sourceErr = snapshot.OpenSource(folder)
 	}
-	if c.arena, rc, err = arena.Open(folder, c.config.ReadOnly, c.config.test.system); err != nil {
+	c.arena, rc, err = arena.Open(folder, c.config.ReadOnly, c.config.test.system)
+	if err != nil {
 		if source != nil {
 			source.Close()
 		}

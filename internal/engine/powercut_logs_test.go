@@ -9,7 +9,7 @@ import (
 	"github.com/thermos-cache/thermos/arena/segment"
 )
 
-// twoCores gives options under which the caller writes through the writer that core names.
+// twoCores returns options under which the caller writes through the writer that core names.
 func twoCores(policy thermos.Policy) (opts Options, core *int) {
 	core = new(int)
 	return Options{MaxMemory: 8 * mib, Policy: policy, manual: true, writers: 2, core: func() int { return *core }}, core
@@ -76,7 +76,8 @@ func TestPowerCutAfterCloseMissesNoLogThatHadGone(t *testing.T) {
 	fill(t, c, 0, 1000, 100) // more than a segment, so that the first log's last is later than all of the second
 	wantAnswer(t, true)(c.Expire("stays", time.Hour))
 	must(t, c.Sync())
-	if cleanOldest(t, c, segment.LogOf(1, segment.Main)); c.Arena.Logs.ExtraLogs() != 0 {
+	cleanOldest(t, c, segment.LogOf(1, segment.Main))
+	if c.Arena.Logs.ExtraLogs() != 0 {
 		t.Fatal("the second log is still there")
 	}
 	must(t, c.Close())

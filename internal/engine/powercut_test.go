@@ -93,7 +93,8 @@ func (r *powerRun) open() {
 	}
 	r.odds = 6
 	r.cache = openUnchecked(r.t, r.disk.dir, opts)
-	if r.odds = 25; r.sabotage != nil {
+	r.odds = 25
+	if r.sabotage != nil {
 		r.sabotage(r.cache)
 	}
 }
@@ -264,7 +265,8 @@ func TestPowerCutModelNoticesAMissingSafeguard(t *testing.T) {
 	r := newPowerRun(t, thermos.NoEviction, false, 0)
 	r.sabotage = unprotect
 	r.sabotage(r.cache)
-	if r.run(2000); len(r.violations) == 0 {
+	r.run(2000)
+	if len(r.violations) == 0 {
 		t.Error("no image lost a synced entry")
 	}
 }

@@ -33,7 +33,8 @@ func (c *Engine) recover(source *snapshot.Source, rc *recovery.Recovery) (settle
 	c.clock.Advance()
 	c.apply(budget.NewPlan(settings, settings.MaxMemory, false))
 	policy := &restorer{Engine: c}
-	if settled, err = c.rebuild(source, rc, policy); err != nil {
+	settled, err = c.rebuild(source, rc, policy)
+	if err != nil {
 		return settled, err
 	}
 	policy.finished.Store(true)
@@ -64,15 +65,17 @@ func (c *Engine) recover(source *snapshot.Source, rc *recovery.Recovery) (settle
 }
 
 func (c *Engine) rebuild(source *snapshot.Source, rc *recovery.Recovery, policy *restorer) (settled recovery.Settled, err error) {
-	var met []segment.Fault
+	var damage []segment.Fault
 	s, r := c.store.Recover(), &c.recovery
-	s.OnDamage = func(f segment.Fault) { met = append(met, f) }
-	if r.Result, err = snapshot.Recover(s, rc, source, policy); err != nil {
+	s.OnDamage = func(f segment.Fault) { damage = append(damage, f) }
+	r.Result, err = snapshot.Recover(s, rc, source, policy)
+	if err != nil {
 		return settled, err
 	}
 	r.Clean, r.noOrphans = rc.New || rc.Clean, rc.Clean && !rc.Owned && rc.Settings[noOrphans] == 1
-	r.Dropped, r.Faults = r.Dropped+len(met), append(r.Faults, met...)
-	if settled, err = c.arena.Settle(rc); err != nil {
+	r.Dropped, r.Faults = r.Dropped+len(damage), append(r.Faults, damage...)
+	settled, err = c.arena.Settle(rc)
+	if err != nil {
 		return settled, err
 	}
 	s.End()
@@ -80,7 +83,7 @@ func (c *Engine) rebuild(source *snapshot.Source, rc *recovery.Recovery, policy 
 	return settled, nil
 }
 
-// foundSettings gives the stored settings. If they are lost, nothing should be
+// foundSettings returns the stored settings. If they are lost, nothing should be
 // evicted just for that.
 func (c *Engine) foundSettings(found *recovery.Found) (budget.Settings, error) {
 	if found.Settings != nil {

@@ -58,7 +58,8 @@ func TestShortageOfDescriptorsAfterARestartCostsNoEntries(t *testing.T) {
 				wantAnswer(t, false)(c.Delete(keyOf(i)))
 				deleted = append(deleted, i)
 			}
-			if short = killed; killed {
+			short = killed
+			if killed {
 				c.Kill()
 			}
 			must(t, c.Close())

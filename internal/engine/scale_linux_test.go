@@ -30,7 +30,7 @@ func onRequest(t *testing.T) {
 	}
 }
 
-// rss gives a line of /proc/self/status, such as RssAnon, in bytes.
+// rss returns a line of /proc/self/status, such as RssAnon, in bytes.
 func rss(t *testing.T, field string) (n int64) {
 	status, err := os.ReadFile("/proc/self/status")
 	must(t, err)

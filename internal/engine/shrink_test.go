@@ -38,7 +38,8 @@ func TestAnyLowerLimitWorksWithAnyMixOfSizes(t *testing.T) {
 				lengths = append(lengths, size)
 			}
 			before := c.Stats().LiveBytes
-			if opts.MaxMemory = to; byOpen {
+			opts.MaxMemory = to
+			if byOpen {
 				c = reopen(t, c, opts)
 			} else {
 				must(t, c.Configure(func(s *thermos.Settings) { s.MaxMemory = to }))

@@ -45,7 +45,8 @@ func (g *gate) meanwhile(t *testing.T, held func() error, others func()) {
 	}
 	watchdog := time.AfterFunc(hangAfter, g.open)
 	defer g.open()
-	if others(); !watchdog.Stop() {
+	others()
+	if !watchdog.Stop() {
 		t.Error("the other calls waited for it")
 	}
 	g.open()
@@ -64,7 +65,8 @@ func TestNoSetMovesMoreThanABoundedAmount(t *testing.T) {
 		for i := range int(limit / size / 2) {
 			must(t, c.Set(keyOf(-1-i%100), value))
 			before := moved
-			if moved = c.Stats().BytesMoved; moved-before > bound {
+			moved = c.Stats().BytesMoved
+			if moved-before > bound {
 				t.Fatalf("%s: Set %d moved %d bytes", policy.String(), i, moved-before)
 			}
 		}

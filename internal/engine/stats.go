@@ -86,7 +86,8 @@ func ReadStatus(dir string) (status Status, err error) {
 	if err != nil {
 		return Status{}, err
 	}
-	if status.Running, err = folder.Probe(); err == nil {
+	status.Running, err = folder.Probe()
+	if err == nil {
 		status.Counters, err = meta.ReadCounters(folder)
 	}
 	if err != nil {

@@ -89,7 +89,8 @@ func TestPurgeWinsOverASlowFill(t *testing.T) {
 					wantValue(t, c, "k", value)
 					continue
 				}
-				if settle(t, c); !errors.Is(err, thermos.ErrChanged) || has(c, "k") || c.Stats().LiveBytes != 0 {
+				settle(t, c)
+				if !errors.Is(err, thermos.ErrChanged) || has(c, "k") || c.Stats().LiveBytes != 0 {
 					t.Errorf("%s during %d bytes, existed %v: %v, and %d bytes are live", name, size, existed, err, c.Stats().LiveBytes)
 				}
 			}
@@ -118,7 +119,8 @@ func TestOrphansDoNotOutliveAShortRun(t *testing.T) {
 		must(t, c.Close())
 	}
 	c = openAt(t, c.Dir(), opts)
-	if settle(t, c); c.Stats().LiveBytes != live || c.Len() != values {
+	settle(t, c)
+	if c.Stats().LiveBytes != live || c.Len() != values {
 		t.Errorf("%d keys, and %d bytes are orphans", c.Len(), c.Stats().LiveBytes-live)
 	}
 }

@@ -42,10 +42,12 @@ func TestShortageOfDescriptorsAtAnyStepLeavesNoTrace(t *testing.T) {
 			fill(t, c, 20, 420, kib)
 		}
 		must(t, c.Checkpoint())
-		if c = reopen(t, c, opts); present(c, 0, 420) != 420 || !c.Recovery().Clean || len(c.Recovery().Faults) > 0 {
+		c = reopen(t, c, opts)
+		if present(c, 0, 420) != 420 || !c.Recovery().Clean || len(c.Recovery().Faults) > 0 {
 			t.Fatalf("step %d: %d entries, %+v", step, c.Len(), c.Recovery())
 		}
-		if must(t, c.Close()); refused == 0 {
+		must(t, c.Close())
+		if refused == 0 {
 			if step < 8 {
 				t.Errorf("there were only %d steps", step)
 			}
@@ -61,7 +63,8 @@ func TestRestoredCopyIsNotStoredIntoUntilItIsReservedAgain(t *testing.T) {
 		const keys = 400
 		c := openAt(t, scratchDir(t), Options{MaxMemory: mib, Policy: thermos.NoEviction, manual: true})
 		fill(t, c, 0, keys, kib)
-		if must(t, c.Sync()); closed {
+		must(t, c.Sync())
+		if closed {
 			must(t, c.Close())
 		}
 		dir, files, full := scratchDir(t), readFolder(t, c.Dir()), true
@@ -90,7 +93,8 @@ func TestRestoredCopyIsNotStoredIntoUntilItIsReservedAgain(t *testing.T) {
 			fill(t, c, keys/2, keys, kib)
 		}
 		c.Kill()
-		if c = openAt(t, dir, opts); present(c, 0, keys) != keys || len(c.Recovery().Faults) > 0 {
+		c = openAt(t, dir, opts)
+		if present(c, 0, keys) != keys || len(c.Recovery().Faults) > 0 {
 			t.Errorf("closed %v: %d entries of %d, %+v", closed, c.Len(), keys, c.Recovery())
 		}
 	}

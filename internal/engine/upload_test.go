@@ -72,7 +72,8 @@ func TestUnfinishedStreamLeavesTheKeyAndFreesItsRoom(t *testing.T) {
 				live := c.Stats().LiveBytes
 				unchanged := func(when string) {
 					t.Helper()
-					if wantValue(t, c, "k", old); c.Stats().LiveBytes != live {
+					wantValue(t, c, "k", old)
+					if c.Stats().LiveBytes != live {
 						t.Errorf("%s, checkpoint %v: %d bytes are live %s, want %d", name, checkpoint, c.Stats().LiveBytes, when, live)
 					}
 				}
@@ -88,7 +89,8 @@ func TestUnfinishedStreamLeavesTheKeyAndFreesItsRoom(t *testing.T) {
 					}
 					return ending.midway(c)
 				}), io.LimitReader(rand.NewChaCha8([32]byte{}), map[bool]int64{true: 1 << 40}[ending.midway == nil]))
-				if wantErr(t, setFrom(c, "k", source), ending.want); !c.Closed() {
+				wantErr(t, setFrom(c, "k", source), ending.want)
+				if !c.Closed() {
 					unchanged("at once")
 				}
 				if killed {

@@ -64,7 +64,7 @@ func (k *walk) renew() bool {
 	return false
 }
 
-// run lists the ranges from a place on, until each gives false, and gives the next place.
+// run lists the ranges from a place on, until each returns false, and returns the next place.
 func (k *walk) run(at index.ScanCursor, each func([]lookup.Info) bool) (next index.ScanCursor, err error) {
 	const recountEvery = 64
 	for n, entries := 0, 0; ; n++ {
@@ -88,7 +88,7 @@ func (k *walk) run(at index.ScanCursor, each func([]lookup.Info) bool) (next ind
 	}
 }
 
-// all is run from the start, and gives errs.ErrIncomplete unless yield has seen or declined every key.
+// all is run from the start, and returns errs.ErrIncomplete unless yield has seen or declined every key.
 func (k *walk) all(yield func(*lookup.Info) bool) error {
 	defer k.close()
 	stopped := false
@@ -104,7 +104,7 @@ func (k *walk) all(yield func(*lookup.Info) bool) error {
 	return err
 }
 
-// WalkInfos gives the keys that begin with prefix, and with describe the rest of each Info.
+// WalkInfos returns the keys that begin with prefix, and with describe the rest of each Info.
 func (c *Engine) WalkInfos(prefix string, describe bool, yield func(*lookup.Info) bool) error {
 	return c.newWalk(lookup.Listing{Prefix: prefix, Describe: describe}).all(yield)
 }
@@ -150,7 +150,7 @@ func (c *Engine) Walk(prefix string, reuse bool, yield func(key string, value []
 	return errors.Join(err, readErr)
 }
 
-// Scan gives about count keys from cursor on, and the next cursor, which is 0 at the end.
+// Scan returns about count keys from cursor on, and the next cursor, which is 0 at the end.
 func (c *Engine) Scan(cursor uint64, count int, fn func(*lookup.Info)) (next uint64, err error) {
 	k := &walk{Listing: lookup.Listing{Describe: true}, origin: c, source: c, renewals: maxRenewals}
 	var batch []lookup.Info
@@ -167,7 +167,7 @@ func (c *Engine) Scan(cursor uint64, count int, fn func(*lookup.Info)) (next uin
 	return uint64(at), err
 }
 
-// DeletePrefix deletes the keys that begin with prefix, one by one, and gives their
+// DeletePrefix deletes the keys that begin with prefix, one by one, and returns their
 // number. A load that is under way for such a key does not store its value.
 func (c *Engine) DeletePrefix(prefix string) (n int, err error) {
 	if err := c.Writable(); err != nil {
@@ -177,7 +177,8 @@ func (c *Engine) DeletePrefix(prefix string) (n int, err error) {
 	var deleteErr error
 	err = c.newWalk(lookup.Listing{Prefix: prefix, Markers: true}).all(func(info *lookup.Info) bool {
 		var deleted bool
-		if deleted, deleteErr = c.Delete(context.Background(), info.Key, nil); deleted {
+		deleted, deleteErr = c.Delete(context.Background(), info.Key, nil)
+		if deleted {
 			n++
 		}
 		return deleteErr == nil
