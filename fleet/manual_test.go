@@ -2,9 +2,6 @@ package fleet_test
 
 import (
 	"context"
-	"os"
-	"regexp"
-	"strings"
 	"testing"
 	"time"
 
@@ -32,14 +29,6 @@ func manualsExample(ctx context.Context, dir string, redisClient *redis.Client, 
 
 func TestManualsExampleRuns(t *testing.T) {
 	t.Parallel()
-	words := func(text []byte) string { return strings.Join(strings.Fields(string(text)), " ") }
-	manual, err := os.ReadFile("../docs/fleet.md")
-	must(t, err)
-	source, err := os.ReadFile("manual_test.go")
-	must(t, err)
-	for _, block := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllSubmatch(manual, -1) {
-		equal(t, "this file has the manual's code", strings.Contains(words(source), words(block[1])), true)
-	}
 	var name []byte
 	must(t, manualsExample(t.Context(), t.TempDir(), startServer(t).admin, constant("Ada"), &name))
 	equal(t, "name", string(name), "Ada")

@@ -2,12 +2,10 @@ package libraries
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -229,16 +227,4 @@ func TestFiber(t *testing.T) {
 			t.Errorf("the responses were %s", got)
 		}
 	})
-}
-
-func TestTheManualsSnippetsAreInThisFile(t *testing.T) {
-	wordsOf := func(text string) string { return strings.Join(strings.Fields(text), " ") }
-	source, sourceErr := os.ReadFile("libraries_test.go")
-	page, pageErr := os.ReadFile("../../docs/adapt.md")
-	must(t, errors.Join(sourceErr, pageErr))
-	for _, block := range strings.Split(string(page), "```go\n")[1:] {
-		if snippet, _, _ := strings.Cut(block, "```"); !strings.Contains(wordsOf(string(source)), wordsOf(snippet)) {
-			t.Errorf("no test runs this:\n%s", snippet)
-		}
-	}
 }

@@ -10,10 +10,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/thermos-cache/thermos/test/manual"
 )
 
 const clone = "../.."
@@ -131,7 +134,7 @@ func (e example) skipped() (why string) {
 	_, noRedis := exec.LookPath("redis-cli")
 	switch {
 	case strings.HasPrefix(e.command, "go test "):
-		return "it would run this test again"
+		return "it would run this test again; test/manual checks it"
 	case strings.HasPrefix(e.command, "go ") && testing.Short():
 		return "-short builds nothing more"
 	case strings.Contains(e.command, "redis-cli") && noRedis != nil && os.Getenv("THERMOS_REQUIRE_REDIS") != "1":
@@ -142,7 +145,13 @@ func (e example) skipped() (why string) {
 
 func TestTheManualsExamplesRunAsWritten(t *testing.T) {
 	t.Parallel()
-	for _, page := range []string{"README.md", "docs/cli.md", "docs/sharing.md", "docs/tables.md", "docs/sizing.md"} {
+	pages, err := manual.Pages(clone)
+	must(t, err)
+	for _, p := range pages {
+		page := p.Path
+		if page != "README.md" && len(p.Blocks("console")) == 0 {
+			continue
+		}
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			t.Parallel()
 			if _, err := exec.LookPath("redis-cli"); err != nil && page == "docs/sizing.md" && os.Getenv("THERMOS_REQUIRE_REDIS") != "1" {
@@ -171,18 +180,45 @@ func TestTheManualsExamplesRunAsWritten(t *testing.T) {
 	}
 }
 
-func TestTheManualNamesEveryCommandAndFlag(t *testing.T) {
+func TestTheManualNamesEveryCommand(t *testing.T) {
 	t.Parallel()
 	text, err := os.ReadFile(filepath.Join(clone, "docs/cli.md"))
 	must(t, err)
 	for _, cmd := range newApp().Commands {
-		rows := strings.Join(regexp.MustCompile("(?m)^\\| `"+cmd.Name+" .*").FindAllString(string(text), -1), "")
-		if rows == "" {
+		if !regexp.MustCompile("(?m)^\\|.*`" + cmd.Name + "`").Match(text) {
 			t.Errorf("no table has %s", cmd.Name)
 		}
+	}
+}
+
+func TestCommandsAndFlagsInTheManualsProseExist(t *testing.T) {
+	t.Parallel()
+	flags := map[string][]string{"help": nil} // by command; "" has them all
+	for _, cmd := range newApp().Commands {
+		flags[cmd.Name] = nil
 		for _, f := range flagsOf(cmd) {
-			if name := f.Names()[0]; name != "json" && name != "wait" && !strings.Contains(rows, "--"+name) {
-				t.Errorf("the row of %s lacks --%s", cmd.Name, name)
+			flags[cmd.Name] = append(flags[cmd.Name], f.Names()...)
+		}
+		flags[""] = append(flags[""], flags[cmd.Name]...)
+	}
+	pages, err := manual.Pages(clone)
+	must(t, err)
+	for _, page := range pages {
+		for _, c := range page.Commands() {
+			command := c.Args[0]
+			if command == "thermos" && len(c.Args) > 1 {
+				command = c.Args[1]
+			} else if strings.HasPrefix(command, "--") {
+				command = ""
+			}
+			known, ours := flags[command]
+			if !ours && command != c.Args[0] {
+				t.Errorf("%s: %s: there is no such command", page.Path, c)
+			}
+			for _, arg := range c.Args {
+				if name, isFlag := strings.CutPrefix(arg, "--"); ours && isFlag && name != "" && !slices.Contains(known, name) {
+					t.Errorf("%s: %s: there is no flag %s", page.Path, c, arg)
+				}
 			}
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -14,23 +13,7 @@ import (
 	"github.com/thermos-cache/thermos/share"
 )
 
-func TestTheGoSnippetsOfTheToolsPagesAreInTests(t *testing.T) {
-	t.Parallel()
-	wordsOf := func(text string) string { return strings.Join(strings.Fields(text), " ") }
-	read := func(path string) string {
-		text, err := os.ReadFile(filepath.Join("../..", path))
-		must(t, err)
-		return string(text)
-	}
-	tests := wordsOf(read("cmd/thermos/snippets_test.go"))
-	for _, page := range []string{"cli.md", "migrating.md", "sharing.md", "sizing.md"} {
-		for _, block := range strings.Split(read("docs/"+page), "```go\n")[1:] {
-			if snippet, _, _ := strings.Cut(block, "```"); !strings.Contains(tests, wordsOf(snippet)) {
-				t.Errorf("no test runs this of %s:\n%s", page, snippet)
-			}
-		}
-	}
-}
+// Package test/manual checks that the manual's snippets stand in this file.
 
 type User struct{ Name string }
 

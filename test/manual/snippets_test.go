@@ -1,4 +1,3 @@
-// Package manual runs the Go snippets of the README, the guide and the page on tables.
 package manual
 
 import (
@@ -7,6 +6,7 @@ import (
 	"expvar"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -22,18 +22,23 @@ import (
 	"github.com/thermos-cache/thermos/metrics"
 )
 
-func TestEverySnippetIsInThisFile(t *testing.T) {
-	read := func(path string) string {
-		text, err := os.ReadFile(path)
-		testkit.Must(t, err)
-		return string(text)
-	}
+// snippetTests are the files that run the manual's Go code.
+var snippetTests = []string{
+	"test/manual/snippets_test.go", "cmd/thermos/snippets_test.go", "fleet/manual_test.go", "adapt/libraries/libraries_test.go",
+}
+
+func TestEverySnippetIsInATest(t *testing.T) {
 	wordsOf := func(text string) string { return strings.Join(strings.Fields(text), " ") }
-	source := wordsOf(read("snippets_test.go"))
-	for _, page := range []string{"../README.md", "guide.md", "tables.md"} {
-		for _, block := range strings.Split(read("../../docs/"+page), "```go\n")[1:] {
-			if snippet, _, _ := strings.Cut(block, "```"); !strings.Contains(source, wordsOf(snippet)) {
-				t.Errorf("no test runs this of %s:\n%s", page, snippet)
+	var tests string
+	for _, file := range snippetTests {
+		source, err := os.ReadFile(filepath.Join(root, file))
+		testkit.Must(t, err)
+		tests += wordsOf(string(source))
+	}
+	for _, page := range pages(t) {
+		for _, snippet := range page.Blocks("go") {
+			if !strings.Contains(tests, wordsOf(snippet)) {
+				t.Errorf("no test runs this of %s:\n%s", page.Path, snippet)
 			}
 		}
 	}
@@ -78,6 +83,23 @@ func TestOpeningSnippetAsksTheDatabaseOnce(t *testing.T) {
 	dir, db := t.TempDir(), &database{}
 	err := errors.Join(opening(t.Context(), dir, db), opening(t.Context(), dir, db))
 	testkit.Must(t, want(db.queries, 1, err))
+}
+
+func TestSnippetsWithOptionsOpen(t *testing.T) {
+	dir := t.TempDir()
+	t.Run("eviction", func(t *testing.T) {
+		cache, err := thermos.Open(dir, thermos.Options{Policy: thermos.VolatileLRU})
+		testkit.Must(t, err)
+		testkit.Must(t, want(cache.Settings().Policy, thermos.VolatileLRU, cache.Close()))
+	})
+	t.Run("options", func(t *testing.T) {
+		cache, err := thermos.Open(dir, thermos.Options{MaxMemory: 1 << 30, DefaultTTL: time.Hour, Logger: slog.Default()})
+		testkit.Must(t, err)
+		for _, fault := range cache.Recovery().Faults {
+			slog.Warn("the cache was damaged", "fault", fault)
+		}
+		testkit.Must(t, want(len(cache.Recovery().Faults), 0, cache.Close()))
+	})
 }
 
 func tables(ctx context.Context, cache *thermos.Cache, db *database) error {
