@@ -47,7 +47,7 @@ func (c *Engine) configure(next budget.Settings) error {
 	old := c.Settings()
 	shrinking := next.MaxMemory < old.MaxMemory
 	if shrinking {
-		if err := c.room.CanShrink(next); err != nil {
+		if err := c.canShrink(next); err != nil {
 			return err
 		}
 	}
@@ -81,6 +81,16 @@ func (c *Engine) configure(next budget.Settings) error {
 	c.arena.Readers.Collect()
 	c.background.lazyfree.Wake() // since the time between ticks may have changed
 	return nil
+}
+
+func (c *Engine) canShrink(next budget.Settings) error {
+	// Until they are dropped, the chunks of deleted values count as entries that may not be evicted.
+	if !next.Policy.AllKeys() && c.room.HasOrphans() {
+		if err := c.drive(c.room.FindOrphans); err != nil {
+			return err
+		}
+	}
+	return c.room.CanShrink(next)
 }
 
 func (c *Engine) storeSettings(s budget.Settings) {

@@ -51,6 +51,19 @@ func TestShrinkingMovesLargeValuesIntoSmallSegments(t *testing.T) {
 	wantValue(t, c, keyOf(99), valueOf(99, 300*kib))
 }
 
+// The chunks of a deleted value that is not in RAM are dropped later, in the background.
+func TestShrinkingDoesNotCountDeletedLargeValues(t *testing.T) {
+	var d coldDisk
+	c := open(t, d.under(Options{MaxMemory: 16 * mib, Policy: thermos.NoEviction, manual: true}))
+	fill(t, c, 0, 10, 300*kib)
+	d.chill(c)
+	for i := range 9 {
+		wantAnswer(t, true)(c.Delete(keyOf(i)))
+	}
+	must(t, setLimit(c, mib))
+	wantValue(t, c, keyOf(9), valueOf(9, 300*kib))
+}
+
 // duringConfigure runs fn while Configure waits for its sync.
 func duringConfigure(t *testing.T, opts Options, prepare, fn func(*Cache), change func(*thermos.Settings)) {
 	var c *Cache
