@@ -34,6 +34,7 @@ func (c *Engine) recover(source *snapshot.Source, rc *recovery.Recovery) (settle
 	c.apply(budget.NewPlan(settings, settings.MaxMemory, false))
 	policy := &restorer{Engine: c}
 	settled, err = c.rebuild(source, rc, policy)
+	source.Close() // or Windows would not let a new checkpoint replace it
 	if err != nil {
 		return settled, err
 	}
