@@ -96,6 +96,12 @@ func (a *Arena) Meet(ctx context.Context, n need.Need) error {
 	if spans, ok := n.(need.Bytes); ok {
 		return a.Pager.Fetch(ctx, spans)
 	}
+	// Every writer may want the same header, and the pager bounds the threads that wait for it.
+	if h, ok := n.(need.Header); ok && !h.InRAM(0, segment.HeaderSize) {
+		if err := a.Pager.Fetch(ctx, need.Bytes{{Segment: h.Segment, Length: segment.HeaderSize}}); err != nil {
+			return err
+		}
+	}
 	if ctx.Done() == nil { // which needs no closure
 		return a.meet(n)
 	}
@@ -107,7 +113,7 @@ func (a *Arena) meet(n need.Need) error {
 	case need.Header:
 		return a.whileOpen(func() error { return a.prepareMarks(n.Segment) })
 	case need.Segment:
-		return a.whileOpen(func() error { return a.Logs.Log(n.Log).Supply(n.Bytes, n.Reserve) })
+		return a.whileOpen(func() error { return a.supply(n) })
 	case need.Growth:
 		return a.whileOpen(func() error {
 			a.Pool.RetryGrowth()
@@ -117,6 +123,15 @@ func (a *Arena) meet(n need.Need) error {
 		return a.Syncer.Meet(n)
 	}
 	panic(fmt.Sprintf("arena: %T is not its need", n))
+}
+
+// supply also fetches the page that an append stores its digest into. The pager has no belief in
+// that one, but after each loss a log's next append needs its head, and so comes here.
+func (a *Arena) supply(n need.Segment) error {
+	if a.Losing.Load() && n.Log.Writer() == 0 {
+		a.State.Fetch()
+	}
+	return a.Logs.Log(n.Log).Supply(n.Bytes, n.Reserve)
 }
 
 func (a *Arena) prepareMarks(s *segment.Segment) error {

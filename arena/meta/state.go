@@ -57,6 +57,16 @@ func (s *State) Blocks() []byte {
 	return s.bytes()[BlocksAt:]
 }
 
+// Fetch brings the file into RAM, so that a store into it does not wait for the disk.
+func (s *State) Fetch() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.file != nil {
+		_ = s.file.Load(0, stateSize) // an error is met again in the mapping
+		s.file.Rest(true)
+	}
+}
+
 // Publish shows counters to onlookers, and reports whether it could. It stores nothing if they are unchanged.
 func (s *State) Publish(c *Counters) (shown bool) {
 	s.mu.Lock()
