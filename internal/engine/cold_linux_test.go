@@ -1,68 +1,61 @@
 package engine_test
 
 import (
-	"bytes"
 	"os"
 	"path/filepath"
+	"runtime"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/thermos-cache/thermos/internal/sys/mem"
 )
 
-// dropPages takes a synced cache's segments out of RAM. On tmpfs they stay.
-func dropPages(t *testing.T, c *Cache) {
+// dropPages takes the segments of a synced cache and its views out of RAM, and has them know it.
+func dropPages(t *testing.T, caches map[string]*Cache) {
 	t.Helper()
-	for _, file := range c.Arena.Logs.Files() {
-		must(t, unix.Madvise(file.Segment.File().Bytes(), unix.MADV_DONTNEED))
-		f, err := os.Open(filepath.Join(c.Dir(), file.Segment.Name()))
+	for _, c := range caches {
+		for s := range c.Arena.All {
+			must(t, unix.Madvise(s.File().Bytes(), unix.MADV_DONTNEED))
+		}
+		c.Arena.Pager.Lose()
+	}
+	for s := range caches["owner"].Arena.All {
+		f, err := os.Open(filepath.Join(caches["owner"].Dir(), s.Name()))
 		must(t, err)
 		must(t, unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED))
 		must(t, f.Close())
+		if pages := mem.Resident(s.File().Bytes()); pages == nil || pages[0]&1 != 0 {
+			t.Skip("this file system keeps its pages in RAM, or the system does not tell")
+		}
 	}
 }
 
-// The observer is not told of reads ahead, so this test asks the system itself which pages have come.
-func TestGetManyAsksForAllItsColdKeysAtOnce(t *testing.T) {
+// majorFaults returns those that fn takes.
+func majorFaults(t *testing.T, fn func()) int64 {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	var before, after unix.Rusage
+	must(t, unix.Getrusage(unix.RUSAGE_THREAD, &before))
+	fn()
+	must(t, unix.Getrusage(unix.RUSAGE_THREAD, &after))
+	return int64(after.Majflt - before.Majflt) //nolint:unconvert // it has 32 bits on some systems
+}
+
+// The disk layer sees the reads that are made. Only the system sees a page that is touched without one.
+func TestNoWayToReadTakesAPageFaultOnTheDisk(t *testing.T) {
 	t.Parallel()
-	const wanted, apart = 100, 40
-	d, g := new(coldDisk), newGate()
-	c := open(t, d.under(Options{MaxMemory: 16 * mib, manual: true}))
-	fill(t, c, 0, wanted*apart, kib)
-	must(t, c.Sync())
-	var keys []string
-	for i := range wanted {
-		keys = append(keys, keyOf(i*apart))
-	}
-	inRAM := func() (n int) {
-		for _, key := range keys {
-			s, off := c.Store.Locate(c.Store.First(c.Store.Hash(key)))
-			n += int(mem.Resident(s.File().Bytes()[off-off%os.Getpagesize() : off+1])[0] & 1)
+	entries := coldEntries(600)
+	caches := ownerAndView(t, t.TempDir(), Options{}, entries)
+	for who, c := range caches {
+		for name, read := range waysToRead {
+			t.Run(who+"/"+name, func(t *testing.T) {
+				must(t, read(c.Cache, entries)) // which brings the program's own pages in
+				dropPages(t, caches)
+				if faults := majorFaults(t, func() { must(t, read(c.Cache, entries)) }); faults > 0 {
+					t.Errorf("%d major faults", faults)
+				}
+			})
 		}
-		return n
-	}
-	dropPages(t, c)
-	t.Logf("%d keys of %d are in RAM at first", inRAM(), wanted)
-	d.chill(c)
-	d.holdAll(g)
-	hits := 0
-	g.meanwhile(t, func() error {
-		return c.GetMany(keys, func(i int, value []byte) {
-			if bytes.Equal(value, valueOf(i*apart, kib)) {
-				hits++
-			}
-		})
-	}, func() {
-		for began := time.Now(); inRAM() < wanted; time.Sleep(time.Millisecond) {
-			if time.Since(began) > hangAfter/4 {
-				t.Errorf("only %d keys of %d have come while the first read waits", inRAM(), wanted)
-				return
-			}
-		}
-	})
-	if hits != wanted {
-		t.Errorf("%d hits of %d", hits, wanted)
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"strings"
 	"sync"
@@ -200,27 +199,13 @@ func TestLargeColdValueTakesFewReads(t *testing.T) {
 	t.Parallel()
 	d := new(coldDisk)
 	c := openAt(t, scratchDir(t), d.under(Options{MaxMemory: 256 * mib, manual: true}))
-	ways := map[string]func(key string) ([]byte, error){
-		"Get": c.Get,
-		"View": func(key string) (got []byte, err error) {
-			err = c.View(key, func(value []byte) error { got = bytes.Clone(value); return nil })
-			return got, err
-		},
-		"Reader": func(key string) ([]byte, error) {
-			r, err := c.Reader(key)
-			if err != nil {
-				return nil, err
-			}
-			got, err := io.ReadAll(r)
-			return got, errors.Join(err, r.Close())
-		},
-	}
+	ways := map[string]func(*thermos.Cache, string) ([]byte, error){"Get": (*thermos.Cache).Get, "View": byView, "Reader": byReader}
 	for _, size := range []int{4 * mib, 100 * kib} {
 		value := valueOf(size, size)
 		must(t, c.Set("k", value))
 		for name, get := range ways {
 			d.chill(c)
-			got, err := get("k")
+			got, err := get(c.Cache, "k")
 			reads, read := d.reads.Load(), d.bytes.Load()
 			if !bytes.Equal(got, value) || reads == 0 || reads > int64(6+size/(256*kib)) || read > int64(2*size) {
 				t.Errorf("%s of %d bytes gave %d and %v, by %d reads of %d bytes", name, size, len(got), err, reads, read)

@@ -14,11 +14,15 @@ import (
 // in for the system, and says that no page is in RAM while gone is set.
 type coldDisk struct {
 	reads, bytes, faults atomic.Int64
+	ahead                atomic.Int64 // bytes that were asked for and not waited for
 	gone                 atomic.Bool
 	onRead               atomic.Pointer[func(name string) error]
 }
 
 func (d *coldDisk) Before(op disk.Op, name string, size int64) error {
+	if op == disk.OpReadAhead {
+		d.ahead.Add(size)
+	}
 	if op != disk.OpRead || !strings.HasSuffix(name, ".seg") {
 		return nil
 	}
@@ -70,6 +74,7 @@ func (d *coldDisk) chill(c *Cache) {
 	c.Arena.Pager.Lose()
 	d.reads.Store(0)
 	d.bytes.Store(0)
+	d.ahead.Store(0)
 }
 
 // pagesOf answers as mem.Resident does, with the same for every page.

@@ -19,6 +19,21 @@ import (
 // hangAfter only turns a hang into a failure that has a name.
 const hangAfter = time.Minute
 
+// returns reports whether fn, on a goroutine of its own, does.
+func returns(fn func()) bool {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		fn()
+	}()
+	select {
+	case <-done:
+		return true
+	case <-time.After(hangAfter):
+		return false
+	}
+}
+
 // A gate holds the goroutine that passes it, while the test does something else.
 type gate struct {
 	reached, opened chan struct{}

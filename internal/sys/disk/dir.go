@@ -36,6 +36,7 @@ const (
 	OpOpen  // a file is opened, or the folder listed
 	OpMap
 	OpRead
+	OpReadAhead
 	OpStat
 )
 

@@ -111,9 +111,12 @@ func (m *Mapping) pages(off, n int) []byte { return m.data[off-off%os.Getpagesiz
 
 // ReadAhead starts reading n bytes at off, and does not wait for them.
 func (m *Mapping) ReadAhead(off, n int) {
-	if err := m.withDescriptor(func(f *os.File) error { return adviseNeeded(f, off, n) }); err != nil {
-		mem.AdviseNeeded(m.pages(off, n))
-	}
+	_ = m.dir.look(OpReadAhead, m.name, int64(n), func() error { // it changes only speed
+		if err := m.withDescriptor(func(f *os.File) error { return adviseNeeded(f, off, n) }); err != nil {
+			mem.AdviseNeeded(m.pages(off, n))
+		}
+		return nil
+	})
 }
 
 // quickRead is more than reading a byte from RAM takes, and less than any disk needs.
