@@ -34,7 +34,7 @@ var layers = [][]string{
 	{"internal/load"},
 	{"internal/codec", "internal/notify"},
 	{"internal/backend"},
-	{"internal/engine"},
+	{"internal/engine", "internal/writetest"},
 	{"internal/write", "internal/check"},
 	{"internal/reclaim"},
 	{"internal/lookup", "internal/budget"},

@@ -14,11 +14,6 @@ import (
 
 var plain = entry.TagOf(entry.TypeBytes, entry.EncodingRaw)
 
-func remove(t *testing.T, s *store.Store, key string, cause entry.Cause) {
-	t.Helper()
-	storetest.WithEntry(t, s, key, func(tx store.Tx, e *store.Entry) need.Need { return tx.RemoveLogged(e, cause, 0) })
-}
-
 func TestEachCauseIsCountedAndMarkersAreKeptFromTheHook(t *testing.T) {
 	s := storetest.Empty(t)
 	var heard []string
@@ -31,12 +26,12 @@ func TestEachCauseIsCountedAndMarkersAreKeptFromTheHook(t *testing.T) {
 		storetest.Put(t, s, "b", "2", plain, entry.Expired)
 	}
 	w := s.Writer(0)
-	remove(t, s, "marker", entry.Damaged)
-	remove(t, s, "a", entry.Evicted)
+	storetest.Remove(t, s, "marker", entry.Damaged)
+	storetest.Remove(t, s, "a", entry.Evicted)
 	if !w.Pressed() {
 		t.Error("an eviction does not count as pressure")
 	}
-	remove(t, s, "b", entry.Deleted)
+	storetest.Remove(t, s, "b", entry.Deleted)
 	if w.Pressed() {
 		t.Error("the pressure outlasts a deletion")
 	}
@@ -55,7 +50,7 @@ func TestCountsFollowTheEntries(t *testing.T) {
 	for i := range 2000 {
 		key := testkit.KeyOf(rng.IntN(20))
 		if _, stored := model[key]; stored && rng.IntN(3) == 0 {
-			remove(t, s, key, entry.Deleted)
+			storetest.Remove(t, s, key, entry.Deleted)
 			delete(model, key)
 		} else {
 			model[key] = string(testkit.ValueOf(i, rng.IntN(100)))

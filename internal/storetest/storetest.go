@@ -1,4 +1,4 @@
-// Package storetest opens stores for the tests of the layers between the arena and the engine.
+// Package storetest opens arenas and stores for the tests of the layers below the engine.
 package storetest
 
 import (
@@ -13,26 +13,30 @@ import (
 	"github.com/thermos-cache/thermos/internal/testkit"
 )
 
-// Limit is the bytes that the arena of an Empty store may take.
-const Limit = 1 << 20
-
 // Empty returns a store with no engine over it, which is closed at clean-up.
 func Empty(t testing.TB) *store.Store {
 	t.Helper()
-	a, recovery, err := arena.Open(&disk.Dir{Path: testkit.ScratchDir(t)}, false, nil)
-	testkit.Must(t, err)
+	return New(t, Arena(t, &disk.Dir{Path: testkit.ScratchDir(t)}, nil))
+}
+
+// New returns an empty store over an arena, which is closed at clean-up.
+func New(t testing.TB, a *arena.Arena) *store.Store {
+	t.Helper()
 	s, err := store.New(a)
 	testkit.Must(t, err)
 	t.Cleanup(func() {
-		s.Shut()
-		s.Close()
-		a.Close()
+		if s.Shut() {
+			s.Close()
+		}
 	})
-	_, err = a.Settle(recovery)
-	testkit.Must(t, err)
-	a.Pool.SetLimit(Limit, 1)
-	a.Pool.SetCapacity(Limit)
 	return s
+}
+
+// Kill closes a store and its arena, and writes nothing.
+func Kill(s *store.Store) {
+	s.Shut()
+	s.Close()
+	s.Arena().Close()
 }
 
 // Do runs attempts on the first writer until one needs nothing. Nobody makes room for them.
@@ -80,4 +84,10 @@ func Put(t testing.TB, s *store.Store, key, value string, tag entry.Tag, cause e
 		}
 		return nil
 	})
+}
+
+// Remove takes an entry out for a cause, with a tombstone.
+func Remove(t testing.TB, s *store.Store, key string, cause entry.Cause) {
+	t.Helper()
+	WithEntry(t, s, key, func(tx store.Tx, e *store.Entry) need.Need { return tx.RemoveLogged(e, cause, 0) })
 }
