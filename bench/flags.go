@@ -34,6 +34,15 @@ func parse(flags *flag.FlagSet, args []string) (operands []string, err error) {
 	}
 }
 
+// parseFlags is parse for a command that takes no other arguments.
+func parseFlags(flags *flag.FlagSet, args []string) error {
+	operands, err := parse(flags, args)
+	if err == nil && len(operands) > 0 {
+		return fmt.Errorf("%s takes only flags, not %q", flags.Name(), operands[0])
+	}
+	return err
+}
+
 // listFlag defines a flag whose comma-separated items replace *list.
 func listFlag[T comparable](flags *flag.FlagSet, list *[]T, name, help string, parse func(string) (T, error)) {
 	flags.Func(name, help, func(text string) error {

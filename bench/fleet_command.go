@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/thermos-cache/thermos/bench/fleet"
@@ -17,12 +16,8 @@ func fleetCommand(ctx context.Context, args []string) error {
 	quick := flags.Bool("quick", false, "a tenth of the entries, and shorter measurements")
 	flags.StringVar(&cfg.Dir, "dir", "", "the `folder` for the caches' files (default: the temporary one)")
 	out := flags.String("out", "", "write JSON to this `folder`")
-	operands, err := parse(flags, args)
-	if err != nil {
+	if err := parseFlags(flags, args); err != nil {
 		return err
-	}
-	if len(operands) > 0 {
-		return fmt.Errorf("fleet takes only flags, not %q", operands[0])
 	}
 	if *quick {
 		cfg.Entries, cfg.Deletes, cfg.Window = cfg.Entries/10, 500, 100*time.Millisecond

@@ -15,16 +15,15 @@ func lruCommand(ctx context.Context, args []string) error {
 	quick := flags.Bool("quick", false, "a rough look: read for three seconds, which leaves the clocks only three ages to tell apart")
 	flags.StringVar(&cfg.Dir, "dir", "", "the `folder` for the caches' files (default: the temporary one)")
 	out := flags.String("out", "", "write JSON and the SVG picture to this `folder`")
-	operands, err := parse(flags, args)
+	err := parseFlags(flags, args)
 	if err != nil {
 		return err
-	} else if len(operands) > 0 {
-		return fmt.Errorf("lru takes only flags, not %q", operands[0])
 	}
 	if *quick {
 		cfg.Reading = 3 * time.Second
 	}
-	if cfg.Redis, err = exec.LookPath("redis-server"); err != nil {
+	cfg.Redis, err = exec.LookPath("redis-server")
+	if err != nil {
 		return fmt.Errorf("this experiment starts a Redis of its own, so install one: %w", err)
 	}
 	if err := makeDirs(cfg.Dir, *out); err != nil {

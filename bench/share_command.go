@@ -12,12 +12,9 @@ func shareCommand(ctx context.Context, args []string) error {
 	quick := flags.Bool("quick", false, "a rough look: short turns, and five rounds")
 	rounds := flags.Int("rounds", 0, fmt.Sprintf("turns for each side (default %d)", sharing.Full().Rounds))
 	out := flags.String("out", "", "write JSON to this `folder`")
-	operands, err := parse(flags, args)
-	switch {
+	switch err := parseFlags(flags, args); {
 	case err != nil:
 		return err
-	case len(operands) > 0:
-		return fmt.Errorf("share takes only flags, not %q", operands[0])
 	case *rounds < 0:
 		return fmt.Errorf("-rounds must be positive, not %d", *rounds)
 	}

@@ -20,12 +20,9 @@ func structsCommand(ctx context.Context, args []string) error {
 		return err
 	})
 	out := flags.String("out", "", "write JSON to this `folder`")
-	operands, err := parse(flags, args)
-	switch {
+	switch err := parseFlags(flags, args); {
 	case err != nil:
 		return err
-	case len(operands) > 0:
-		return fmt.Errorf("structs takes only flags, not %q", operands[0])
 	case scale.Keys < 2 || scale.Keys > maxStructs:
 		return fmt.Errorf("-keys must be from 2 to %d, not %d", maxStructs, scale.Keys)
 	case scale.Windows < 1:

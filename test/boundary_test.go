@@ -2,20 +2,10 @@ package test
 
 import (
 	"math/bits"
-	"slices"
 	"testing"
 
 	. "github.com/thermos-cache/thermos"
 )
-
-// eitherWay returns each size with its two neighbours.
-func eitherWay(sizes ...int) (all []int) {
-	for _, n := range sizes {
-		all = append(all, max(n-1, 0), n, n+1)
-	}
-	slices.Sort(all)
-	return slices.Compact(all)
-}
 
 func TestValueLimitFollowsMaxMemory(t *testing.T) {
 	t.Parallel()

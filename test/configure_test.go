@@ -35,7 +35,7 @@ func TestShrinkingKeepsWhatThePolicyValues(t *testing.T) {
 			fill(t, c, 0, 20_000, kib)
 			for range 3 {
 				for i := 0; i < 20_000; i += 40 {
-					read(t, c, i, i+1)
+					read(c, i, i+1)
 				}
 			}
 			if atOpen {

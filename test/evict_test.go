@@ -1,7 +1,6 @@
 package test
 
 import (
-	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -14,20 +13,13 @@ const (
 	resident   = 3000
 )
 
-func read(t testing.TB, c *Cache, from, to int) {
-	t.Helper()
-	for i := from; i < to; i++ {
-		_, _ = c.Get(keyOf(i))
-	}
-}
-
 func TestPolicyChoosesItsVictims(t *testing.T) {
 	const half = resident / 2
-	rewrite := func(t *testing.T, c *Cache) { fill(t, c, 0, half, kib, KeepTTL()); read(t, c, half, resident) }
-	reread := func(t *testing.T, c *Cache) { read(t, c, 0, half) }
+	rewrite := func(t *testing.T, c *Cache) { fill(t, c, 0, half, kib, KeepTTL()); read(c, half, resident) }
+	reread := func(t *testing.T, c *Cache) { read(c, 0, half) }
 	often := func(t *testing.T, c *Cache) {
 		for range 5 {
-			read(t, c, 0, half)
+			read(c, 0, half)
 		}
 	}
 	// Each case makes the first half, which is the older, the one to keep.
@@ -60,7 +52,7 @@ func TestRandomPoliciesSpreadTheirVictims(t *testing.T) {
 		c := open(t, Options{MaxMemory: evictLimit, Policy: policy})
 		fill(t, c, 0, resident, kib, WithTTL(time.Hour))
 		for i := 0; i < resident; i += 2 {
-			read(t, c, i, i+1)
+			read(c, i, i+1)
 		}
 		fill(t, c, resident, 2*resident, kib, WithTTL(time.Hour))
 		var left [2]int
@@ -135,19 +127,6 @@ func TestOneHotKeyDoesNotFillANoEvictionCache(t *testing.T) {
 	}
 }
 
-// replay returns the hit ratio of a stream of keys, each of which is set after a miss.
-func replay(t testing.TB, c *Cache, requests int, next func(i int) int) float64 {
-	hits, value := 0, valueOf(0, kib)
-	for i := range requests {
-		if key := keyOf(next(i)); c.View(key, func([]byte) error { return nil }) == nil {
-			hits++
-		} else {
-			must(t, c.Set(key, value))
-		}
-	}
-	return float64(hits) / float64(requests)
-}
-
 func TestDefaultPolicyResistsScansAndLoops(t *testing.T) {
 	t.Parallel()
 	c := open(t, Options{MaxMemory: evictLimit})
@@ -193,7 +172,7 @@ func TestWhatWasHotSurvivesARestart(t *testing.T) {
 		c := open(t, opts)
 		fill(t, c, 0, resident, kib)
 		for range 3 {
-			read(t, c, 0, 200)
+			read(c, 0, 200)
 		}
 		c = reopen(t, c, opts)
 		fill(t, c, resident, resident+2000, kib)
@@ -235,18 +214,5 @@ func TestOverwritingALargeValueEvictsAboutItsSize(t *testing.T) {
 				t.Fatalf("%v has %d entries left", policy, c.Len())
 			}
 		}
-	}
-}
-
-func randomSize(rng *rand.Rand) int {
-	switch n := rng.IntN(200); {
-	case n == 0:
-		return rng.IntN(100 * kib)
-	case n < 10:
-		return rng.IntN(10 * kib)
-	case n < 40:
-		return rng.IntN(10)
-	default:
-		return rng.IntN(1200)
 	}
 }

@@ -13,14 +13,6 @@ import (
 	. "github.com/thermos-cache/thermos"
 )
 
-func exportOf(t testing.TB, c *Cache) []byte {
-	t.Helper()
-	var stream bytes.Buffer
-	_, err := c.Export(&stream)
-	must(t, err)
-	return stream.Bytes()
-}
-
 func entriesByKey(c *Cache) map[string]Entry {
 	all := map[string]Entry{}
 	for e := range c.Entries("") {

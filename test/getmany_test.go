@@ -9,19 +9,6 @@ import (
 	. "github.com/thermos-cache/thermos"
 )
 
-// gatherMany returns the hits of a GetMany by position, and checks their order.
-func gatherMany(t testing.TB, c *Cache, keys ...string) map[int][]byte {
-	t.Helper()
-	hits, last := map[int][]byte{}, -1
-	must(t, c.GetMany(keys, func(i int, value []byte) {
-		if i <= last {
-			t.Errorf("position %d came after %d", i, last)
-		}
-		hits[i], last = bytes.Clone(value), i
-	}))
-	return hits
-}
-
 func TestGetManyAgreesWithGet(t *testing.T) {
 	t.Parallel()
 	rng, clock := seeded(t, 0), newClock()

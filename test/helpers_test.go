@@ -31,14 +31,20 @@ var (
 	builtWithRace = testkit.BuiltWithRace
 	wantAnswer    = testkit.WantAnswer
 	newClock      = testkit.NewClock
+	randomSize    = testkit.RandomSize
+	eitherWay     = testkit.EitherWay
 
-	check     = cachetest.Check
-	wantValue = cachetest.WantValue
-	wantMiss  = cachetest.WantMiss
-	has       = cachetest.Has
-	fill      = cachetest.Fill
-	fillUp    = cachetest.FillUp
-	present   = cachetest.Present
+	check      = cachetest.Check
+	wantValue  = cachetest.WantValue
+	wantMiss   = cachetest.WantMiss
+	has        = cachetest.Has
+	fill       = cachetest.Fill
+	fillUp     = cachetest.FillUp
+	present    = cachetest.Present
+	read       = cachetest.Read
+	replay     = cachetest.Replay
+	exportOf   = cachetest.ExportOf
+	gatherMany = cachetest.GatherMany
 )
 
 func errOnly[T any](_ T, err error) error { return err }

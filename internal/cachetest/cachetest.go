@@ -4,6 +4,7 @@ package cachetest
 import (
 	"bytes"
 	"errors"
+	"io"
 	"testing"
 	"time"
 
@@ -14,6 +15,9 @@ import (
 // A Cache is a *thermos.Cache, or a test's type that embeds one.
 type Cache interface {
 	Get(key string) ([]byte, error)
+	GetMany(keys []string, fn func(i int, value []byte)) error
+	View(key string, fn func(value []byte) error) error
+	Export(w io.Writer) (int, error)
 	Set(key string, value []byte, opts ...thermos.SetOption) error
 	TTL(key string) (time.Duration, error)
 	Check() ([]thermos.Fault, error)
@@ -88,4 +92,46 @@ func Present(c Cache, from, to int) (n int) {
 		}
 	}
 	return n
+}
+
+// Read gets the keys from..to-1, whether they exist or not.
+func Read(c Cache, from, to int) {
+	for i := from; i < to; i++ {
+		_, _ = c.Get(testkit.KeyOf(i))
+	}
+}
+
+// Replay returns the hit ratio of a stream of keys, each of which is set to 1 KiB after a miss.
+func Replay(t testing.TB, c Cache, requests int, next func(i int) int) float64 {
+	hits, value := 0, testkit.ValueOf(0, 1<<10)
+	for i := range requests {
+		if key := testkit.KeyOf(next(i)); c.View(key, func([]byte) error { return nil }) == nil {
+			hits++
+		} else {
+			testkit.Must(t, c.Set(key, value))
+		}
+	}
+	return float64(hits) / float64(requests)
+}
+
+// ExportOf returns an export of a cache.
+func ExportOf(t testing.TB, c Cache) []byte {
+	t.Helper()
+	var stream bytes.Buffer
+	_, err := c.Export(&stream)
+	testkit.Must(t, err)
+	return stream.Bytes()
+}
+
+// GatherMany returns the hits of a GetMany by position, and checks their order.
+func GatherMany(t testing.TB, c Cache, keys ...string) map[int][]byte {
+	t.Helper()
+	hits, last := map[int][]byte{}, -1
+	testkit.Must(t, c.GetMany(keys, func(i int, value []byte) {
+		if i <= last {
+			t.Errorf("position %d came after %d", i, last)
+		}
+		hits[i], last = bytes.Clone(value), i
+	}))
+	return hits
 }

@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"bytes"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,15 +11,6 @@ import (
 	"github.com/thermos-cache/thermos/internal/entry"
 	"github.com/thermos-cache/thermos/internal/store"
 )
-
-// eitherWay returns each size with its two neighbours.
-func eitherWay(sizes ...int) (all []int) {
-	for _, n := range sizes {
-		all = append(all, max(n-1, 0), n, n+1)
-	}
-	slices.Sort(all)
-	return slices.Compact(all)
-}
 
 // wantWholeEverywhere reads the values in each way, and again after they have been
 // replayed from the log, moved, loaded from a checkpoint, and exported. It closes c.
@@ -164,25 +154,4 @@ func TestRecordCountsAroundADigestComeBackWhole(t *testing.T) {
 		}
 		wantWholeEverywhere(t, c, want)
 	}
-}
-
-func exportOf(t testing.TB, c *Cache) []byte {
-	t.Helper()
-	var stream bytes.Buffer
-	_, err := c.Export(&stream)
-	must(t, err)
-	return stream.Bytes()
-}
-
-// gatherMany returns the hits of a GetMany by position, and checks their order.
-func gatherMany(t testing.TB, c *Cache, keys ...string) map[int][]byte {
-	t.Helper()
-	hits, last := map[int][]byte{}, -1
-	must(t, c.GetMany(keys, func(i int, value []byte) {
-		if i <= last {
-			t.Errorf("position %d came after %d", i, last)
-		}
-		hits[i], last = bytes.Clone(value), i
-	}))
-	return hits
 }

@@ -11,26 +11,6 @@ const (
 	resident   = 3000
 )
 
-func read(t testing.TB, c *Cache, from, to int) {
-	t.Helper()
-	for i := from; i < to; i++ {
-		_, _ = c.Get(keyOf(i))
-	}
-}
-
-// replay returns the hit ratio of a stream of keys, each of which is set after a miss.
-func replay(t testing.TB, c *Cache, requests int, next func(i int) int) float64 {
-	hits, value := 0, valueOf(0, kib)
-	for i := range requests {
-		if key := keyOf(next(i)); c.View(key, func([]byte) error { return nil }) == nil {
-			hits++
-		} else {
-			must(t, c.Set(key, value))
-		}
-	}
-	return float64(hits) / float64(requests)
-}
-
 func TestRestartInATraceCostsNextToNothing(t *testing.T) {
 	t.Parallel()
 	run := func(interrupt func(*Cache) *Cache) float64 {

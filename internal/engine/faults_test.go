@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/thermos-cache/thermos"
-	"github.com/thermos-cache/thermos/evict"
 	"github.com/thermos-cache/thermos/internal/sys/disk"
 	"github.com/thermos-cache/thermos/internal/testkit"
 )
@@ -120,11 +119,7 @@ func (r *faultRun) open() {
 	}
 }
 
-func (r *faultRun) mayLose(v version) bool {
-	expires := !v.deadline.IsZero()
-	return v.value == nil || expires && !v.deadline.After(r.clock.Now()) ||
-		evict.Policy(r.policy).AllKeys() || expires && r.policy != thermos.NoEviction
-}
+func (r *faultRun) mayLose(v version) bool { return v.mayBeLost(r.policy, r.clock.Now()) }
 
 // verify checks every key on a sound disk, and takes what it finds as the key's latest.
 func (r *faultRun) verify() {
@@ -189,21 +184,12 @@ func (r *faultRun) write() {
 	if r.rng.IntN(3) == 0 {
 		deadline = r.clock.Now().Add(time.Duration(1+r.rng.IntN(2000)) * time.Second)
 	}
-	switch n := r.rng.IntN(20); {
-	case n < 14:
-		r.serial++
-		value := valueOf(r.serial, 8+randomSize(r.rng))
-		r.change(key, version{value, deadline}, func() (bool, error) {
-			return true, c.SetEntry(thermos.Entry{Key: key, Value: value, Deadline: deadline})
-		})
-	case n < 16:
-		r.change(key, version{}, func() (bool, error) { return true, errOnly(c.Delete(key)) })
-	case n < 17 && !deadline.IsZero():
-		r.change(key, version{versionOf(c, key).value, deadline}, func() (bool, error) { return c.ExpireAt(key, deadline) })
-	default:
-		r.call(func() error { return errOnly(c.Get(key)) })
-		r.clock.Advance(100 * time.Millisecond)
+	if ch := randomChange(r.rng, c, key, deadline, &r.serial); ch != nil {
+		r.change(key, ch.to, ch.call)
+		return
 	}
+	r.call(func() error { return errOnly(c.Get(key)) })
+	r.clock.Advance(100 * time.Millisecond)
 }
 
 // persist is for Sync and Close.

@@ -93,7 +93,7 @@ func TestReadsWriteNothingToTheArena(t *testing.T) {
 		return files
 	}
 	before := segments()
-	read(t, c, 0, 5000)
+	read(c, 0, 5000)
 	settle(t, c)
 	if c.Stats().Hits == 0 || !maps.EqualFunc(before, segments(), bytes.Equal) {
 		t.Error("the segments changed")

@@ -71,19 +71,6 @@ func randomKey(rng *rand.Rand, keys int) string {
 	}
 }
 
-func randomSize(rng *rand.Rand) int {
-	switch n := rng.IntN(200); {
-	case n == 0:
-		return rng.IntN(100 * kib)
-	case n < 10:
-		return rng.IntN(10 * kib)
-	case n < 40:
-		return rng.IntN(10)
-	default:
-		return rng.IntN(1200)
-	}
-}
-
 func (m *model) set(key string) {
 	m.serial++
 	e := modelEntry{value: valueOf(m.serial, randomSize(m.rng))}

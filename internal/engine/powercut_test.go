@@ -1,7 +1,6 @@
 package engine_test
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -13,27 +12,8 @@ import (
 	"time"
 
 	"github.com/thermos-cache/thermos"
-	"github.com/thermos-cache/thermos/evict"
 	"github.com/thermos-cache/thermos/internal/testkit"
 )
-
-// A version is one state of a key. Its value is nil if the key is absent.
-type version struct {
-	value    []byte
-	deadline time.Time
-}
-
-func (v version) equal(w version) bool {
-	return (v.value == nil) == (w.value == nil) && bytes.Equal(v.value, w.value) && v.deadline.Equal(w.deadline)
-}
-
-func versionOf(c *Cache, key string) version {
-	e, err := c.Peek(key)
-	if err != nil {
-		return version{}
-	}
-	return version{e.Value, e.Deadline}
-}
 
 // A powerRun works a cache over a crashDisk, and checks images of it against the
 // history of each key since the last Sync.
@@ -111,10 +91,7 @@ func (r *powerRun) checkImage() {
 }
 
 func (r *powerRun) mayLose(v version) bool {
-	return v.value == nil || !v.deadline.IsZero() && !v.deadline.After(r.clock.Now()) ||
-		slices.ContainsFunc(r.policies, func(p thermos.Policy) bool {
-			return evict.Policy(p).AllKeys() || p != thermos.NoEviction && !v.deadline.IsZero()
-		})
+	return slices.ContainsFunc(r.policies, func(p thermos.Policy) bool { return v.mayBeLost(p, r.clock.Now()) })
 }
 
 func (r *powerRun) verify(c *Cache) {
@@ -173,21 +150,12 @@ func (r *powerRun) write() {
 	if r.rng.IntN(2) == 0 || r.serial/2000%2 == 1 {
 		deadline = r.clock.Now().Add(time.Duration(1+r.rng.IntN(200)) * time.Second)
 	}
-	switch n := r.rng.IntN(20); {
-	case n < 13:
-		r.serial++
-		value := valueOf(r.serial, 8+randomSize(r.rng))
-		r.attempt(key, version{value, deadline}, func() (bool, error) {
-			return true, c.SetEntry(thermos.Entry{Key: key, Value: value, Deadline: deadline})
-		})
-	case n < 16:
-		r.attempt(key, version{}, func() (bool, error) { _, err := c.Delete(key); return true, err })
-	case n < 18 && !deadline.IsZero():
-		r.attempt(key, version{versionOf(c, key).value, deadline}, func() (bool, error) { return c.ExpireAt(key, deadline) })
-	default:
-		_, _ = c.Get(key) // hits make the policy move entries
-		r.clock.Advance(100 * time.Millisecond)
+	if ch := randomChange(r.rng, c, key, deadline, &r.serial); ch != nil {
+		r.attempt(key, ch.to, ch.call)
+		return
 	}
+	_, _ = c.Get(key) // hits make the policy move entries
+	r.clock.Advance(100 * time.Millisecond)
 }
 
 func (r *powerRun) event() {

@@ -45,8 +45,8 @@ func TestCacheThatWasReadShrinksToASixtyFourth(t *testing.T) {
 		c := openAt(t, scratchDir(t), Options{MaxMemory: 64 * mib, manual: true})
 		for from := 0; from < keys; from += 1000 {
 			fill(t, c, from, from+1000, 1000)
-			read(t, c, from, from+1000)
-			read(t, c, from/2, from/2+1000)
+			read(c, from, from+1000)
+			read(c, from/2, from/2+1000)
 		}
 		if byOpen {
 			c = reopen(t, c, Options{MaxMemory: mib, manual: true})

@@ -22,7 +22,7 @@ var seed = flag.Uint64("seed", 1, "the first seed of the random tests")
 // Long is the flag -long.
 var Long = flag.Bool("long", false, "run the random tests in full, and the scale and soak tests")
 
-// Seeded gives a generator, and prints its seed if the test fails.
+// Seeded returns a generator, and prints its seed if the test fails.
 func Seeded(t testing.TB, stream uint64) *rand.Rand {
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -32,7 +32,7 @@ func Seeded(t testing.TB, stream uint64) *rand.Rand {
 	return rand.New(rand.NewPCG(*seed, stream))
 }
 
-// Rounds gives how often a random test goes round.
+// Rounds returns how often a random test goes round.
 func Rounds(quick, long int) int {
 	switch {
 	case *Long:
@@ -59,7 +59,7 @@ func WantErr(t testing.TB, err, want error) {
 	}
 }
 
-// KeyOf gives a key of 16 bytes.
+// KeyOf returns a key of 16 bytes.
 func KeyOf(i int) string {
 	if i < 0 {
 		return fmt.Sprintf("key:%012d", i)
@@ -71,10 +71,10 @@ func KeyOf(i int) string {
 	return string(key)
 }
 
-// LongKeyOf gives a key that is too long for a record to hold.
+// LongKeyOf returns a key that is too long for a record to hold.
 func LongKeyOf(i int) string { return KeyOf(i) + strings.Repeat("k", 2<<10) }
 
-// ValueOf gives n bytes that do not compress and that follow from id.
+// ValueOf returns n bytes that do not compress and that follow from id.
 func ValueOf(id, n int) []byte {
 	b := make([]byte, 0, n+8)
 	for x := uint64(id); len(b) < n; x = (x ^ x>>29 + 1) * 0x9e3779b97f4a7c15 {
@@ -83,7 +83,7 @@ func ValueOf(id, n int) []byte {
 	return b[:n]
 }
 
-// ReadFolder gives the content of each file.
+// ReadFolder returns the content of each file.
 func ReadFolder(t testing.TB, dir string) map[string][]byte {
 	t.Helper()
 	entries, err := os.ReadDir(dir)
@@ -118,7 +118,7 @@ func FolderSize(t testing.TB, dir string) (size int64) {
 	return size
 }
 
-// ScratchDir gives a folder in memory if the system has such, since thousands of
+// ScratchDir returns a folder in memory if the system has such, since thousands of
 // small caches spend their time in fsync.
 func ScratchDir(t testing.TB) string {
 	dir, err := os.MkdirTemp("/dev/shm", "thermos-test-")
@@ -145,7 +145,7 @@ func WantAnswer(t testing.TB, want bool) func(bool, error) {
 	}
 }
 
-// NewClock gives a clock that stands at the start of 2030.
+// NewClock returns a clock that stands at the start of 2030.
 func NewClock() *Clock {
 	c := new(Clock)
 	c.ms.Store(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).UnixMilli())
@@ -155,7 +155,7 @@ func NewClock() *Clock {
 // A Clock moves only when it is told to.
 type Clock struct{ ms atomic.Int64 }
 
-// Now gives the time.
+// Now returns the time.
 func (c *Clock) Now() time.Time { return time.UnixMilli(c.ms.Load()) }
 
 // Advance moves the clock.
@@ -163,3 +163,26 @@ func (c *Clock) Advance(d time.Duration) { c.ms.Add(d.Milliseconds()) }
 
 // Set puts the clock at t.
 func (c *Clock) Set(t time.Time) { c.ms.Store(t.UnixMilli()) }
+
+// RandomSize returns the size of a value: mostly small, and now and then one of many chunks.
+func RandomSize(rng *rand.Rand) int {
+	switch n := rng.IntN(200); {
+	case n == 0:
+		return rng.IntN(100 << 10)
+	case n < 10:
+		return rng.IntN(10 << 10)
+	case n < 40:
+		return rng.IntN(10)
+	default:
+		return rng.IntN(1200)
+	}
+}
+
+// EitherWay returns each size with its two neighbours.
+func EitherWay(sizes ...int) (all []int) {
+	for _, n := range sizes {
+		all = append(all, max(n-1, 0), n, n+1)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
