@@ -17,8 +17,6 @@ import (
 // stepEntries is about how many entries are copied under one hold of a lock.
 const stepEntries = 512
 
-func hashAt(c index.Cursor) index.Hash { return index.Hash(c) }
-
 // fingerprint mixes one item of a block. The sum over its items does not depend on
 // their order, which a reload or a resize may change.
 func (e *encoder) fingerprint(a, b uint64) uint64 {
@@ -33,7 +31,7 @@ func (e *encoder) collect(i int, final bool) (k block, err error) {
 	e.buf, e.deadlines = e.buf[:0], e.deadlines[:0]
 	for from, end := e.hashes(i); from < end; {
 		to := min(from+e.step, store.RangeEnd(from))
-		err := e.Store.WithRange(context.Background(), hashAt(from), func(r store.Range) need.Need {
+		err := e.Store.WithRange(context.Background(), index.Hash(from), func(r store.Range) need.Need {
 			e.collectRange(r, from, to, &k)
 			if final {
 				e.tally.Advance(to)

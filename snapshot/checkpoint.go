@@ -1,7 +1,6 @@
 package snapshot
 
 import (
-	"encoding/binary"
 	"errors"
 	"io"
 	"math/bits"
@@ -145,7 +144,7 @@ func (e *encoder) saved() Saved { return Saved{e.serial, e.heads, e.end} }
 func (e *encoder) resembles(base *directory) bool {
 	changed := 0
 	for i := 0; i < len(e.blocks); i += len(e.blocks) / probes {
-		if from, _ := e.hashes(i); !e.Store.Ready(hashAt(from)) {
+		if from, _ := e.hashes(i); !e.Store.Ready(index.Hash(from)) {
 			continue
 		}
 		if k, err := e.collect(i, false); err != nil || k.sum != base.blocks[i].sum {
@@ -221,5 +220,3 @@ type encoder struct {
 	buf       []byte // the block that was collected last
 	deadlines []byte
 }
-
-var le = binary.LittleEndian

@@ -1,7 +1,6 @@
 package snapshot
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -90,7 +89,6 @@ func (d *directory) blockSize(i int) int64 {
 }
 
 func (d *directory) encode() []byte {
-	le := binary.LittleEndian
 	b := make([]byte, 4, directoryFixed+len(d.segments)*segmentSize+len(d.policy)+len(d.blocks)*blockInfoSize+256)
 	for _, n := range [...]uint64{d.serial, d.seed, uint64(d.indexSize), uint64(d.scheduleSize), uint64(d.words)} {
 		b = le.AppendUint64(b, n)
@@ -121,7 +119,6 @@ func (d *directory) encode() []byte {
 
 // decodeDirectory returns nil unless slot begins with a sound directory of a file of size bytes.
 func decodeDirectory(slot []byte, size int64) *directory {
-	le := binary.LittleEndian
 	if len(slot) < directoryFixed+4 || le.Uint32(slot) < directoryFixed+4 || le.Uint32(slot) > uint32(len(slot)) ||
 		!format.Sealed(slot[:le.Uint32(slot)]) {
 		return nil
@@ -167,7 +164,6 @@ func decodeDirectory(slot []byte, size int64) *directory {
 }
 
 func decodeSegment(b []byte) savedSegment {
-	le := binary.LittleEndian
 	return savedSegment{
 		slot: segment.Slot(le.Uint16(b) % segment.MaxSlots), log: segment.LogID(b[2] % segment.MaxLogs),
 		start: int(le.Uint32(b[4:])), nonce: le.Uint64(b[8:]), base: segment.Pos(le.Uint64(b[16:])),
@@ -190,7 +186,6 @@ type layout struct {
 func (l layout) slotAt(i int) int64 { return headerSize + int64(i)*int64(l.slotSize) }
 
 func (l layout) header() []byte {
-	le := binary.LittleEndian
 	return format.Seal(le.AppendUint32(le.AppendUint32(format.Checkpoint.Preamble(), uint32(l.slotSize)), uint32(l.slots)))
 }
 
@@ -219,7 +214,7 @@ func readDirectory(r io.ReaderAt, size int64) (d *directory, l layout, err error
 	} else if errors.Is(err, format.ErrNewer) {
 		return nil, l, err
 	}
-	slotSize, slots := binary.LittleEndian.Uint32(header[format.PreambleSize:]), binary.LittleEndian.Uint32(header[format.PreambleSize+4:])
+	slotSize, slots := le.Uint32(header[format.PreambleSize:]), le.Uint32(header[format.PreambleSize+4:])
 	l.slotSize, l.slots = int(slotSize), int(slots)
 	if slotSize > maxDirectory || slots > 2 || string(l.header()) != string(header[:]) {
 		return nil, l, corrupt("it does not begin as it should")

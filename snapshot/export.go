@@ -2,7 +2,6 @@ package snapshot
 
 import (
 	"cmp"
-	"encoding/binary"
 	"io"
 
 	"github.com/thermos-cache/thermos/internal/sys/format"
@@ -55,12 +54,11 @@ func NewExporter(w io.Writer) *Exporter {
 
 // Date notes when the export is made, in Unix milliseconds. It must come before any Write.
 func (e *Exporter) Date(now int64) {
-	_ = e.Write(Item{Key: dateKey, Value: binary.LittleEndian.AppendUint64(nil, uint64(now)), Deadline: noteDeadline}) // which stays in the buffer
+	_ = e.Write(Item{Key: dateKey, Value: le.AppendUint64(nil, uint64(now)), Deadline: noteDeadline}) // which stays in the buffer
 }
 
 // Write adds an entry.
 func (e *Exporter) Write(it Item) error {
-	le := binary.LittleEndian
 	head := le.AppendUint16(append(make([]byte, 0, itemHeader+len(it.Key)), it.Type), uint16(len(it.Key)))
 	head = le.AppendUint64(le.AppendUint32(head, uint32(len(it.Value))), uint64(it.Deadline))
 	e.count++
@@ -88,7 +86,7 @@ func (e *Exporter) write(b []byte) error {
 // Close writes the end, without which an importer reports a cut.
 func (e *Exporter) Close() error {
 	e.end()
-	e.frame(frameEnd, binary.LittleEndian.AppendUint64(nil, e.count))
+	e.frame(frameEnd, le.AppendUint64(nil, e.count))
 	return e.flush(e.w)
 }
 
@@ -120,7 +118,7 @@ func (m *Importer) Next(admit func(key string, valueLen int64) error) (Item, err
 			return it, err
 		}
 		if it.Key == dateKey && len(it.Value) == 8 {
-			m.date, m.dated = int64(binary.LittleEndian.Uint64(it.Value)), true
+			m.date, m.dated = int64(le.Uint64(it.Value)), true
 		}
 	}
 }
@@ -130,7 +128,6 @@ func (m *Importer) nextItem(admit func(key string, valueLen int64) error) (Item,
 	if err != nil {
 		return Item{}, err
 	}
-	le := binary.LittleEndian
 	it := Item{Type: head[0], Deadline: int64(le.Uint64(head[7:]))}
 	valueLen := int64(le.Uint32(head[3:]))
 	key, err := m.take(int(le.Uint16(head[1:])), false)
@@ -169,7 +166,7 @@ func (m *Importer) refill(mayEnd bool) error {
 	case k == frameItems:
 		m.rest = b
 		return nil
-	case k == frameEnd && mayEnd && len(b) == 8 && binary.LittleEndian.Uint64(b) == m.count:
+	case k == frameEnd && mayEnd && len(b) == 8 && le.Uint64(b) == m.count:
 		if packed, ok := m.r.(*gunzipper); ok {
 			return cmp.Or(packed.finish(), io.EOF)
 		}

@@ -31,6 +31,8 @@ const (
 
 type kind byte
 
+var le = binary.LittleEndian
+
 // A framer collects frames in memory.
 type framer struct {
 	buf   []byte
@@ -50,9 +52,9 @@ func (f *framer) payloadLen() int { return len(f.buf) - f.start - frameHeader }
 
 func (f *framer) end() {
 	frame := f.buf[f.start:]
-	binary.LittleEndian.PutUint32(frame, uint32(frame[0])|uint32(f.payloadLen())<<8)
+	le.PutUint32(frame, uint32(frame[0])|uint32(f.payloadLen())<<8)
 	f.sum = format.Extend(f.sum, frame)
-	f.buf = binary.LittleEndian.AppendUint32(f.buf, f.sum)
+	f.buf = le.AppendUint32(f.buf, f.sum)
 }
 
 func (f *framer) frame(k kind, payload []byte) {
@@ -109,7 +111,7 @@ func (d *deframer) next() (kind, []byte, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	n := int(binary.LittleEndian.Uint32(b) >> 8)
+	n := int(le.Uint32(b) >> 8)
 	if n > maxFrame {
 		return 0, nil, d.corrupt("a length is out of range")
 	}
@@ -119,7 +121,7 @@ func (d *deframer) next() (kind, []byte, error) {
 	}
 	end := frameHeader + n
 	d.sum = format.Extend(d.sum, b[:end])
-	if d.sum != binary.LittleEndian.Uint32(b[end:]) {
+	if d.sum != le.Uint32(b[end:]) {
 		return 0, nil, d.corrupt("a checksum fails")
 	}
 	d.offset += int64(len(b))

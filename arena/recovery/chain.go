@@ -68,7 +68,7 @@ func (rc *Recovery) chain(l *logs.Log, headers []segment.Header) {
 			ls.marked = h.Start != 0
 			rc.overtaken = rc.overtaken || rc.Owned && h.PrevEnd > ls.passed
 			if h.PrevEnd > ls.passed && rc.certain() {
-				rc.report(segment.Fault{File: h.Slot.FileName(), Length: int64(h.PrevEnd - ls.passed), Reason: "the segments before this one are missing"})
+				rc.table.Report(segment.Fault{File: h.Slot.FileName(), Length: int64(h.PrevEnd - ls.passed), Reason: "the segments before this one are missing"})
 			}
 		} else if h.Base < last.Pos(last.Size()) {
 			continue
@@ -81,7 +81,7 @@ func (rc *Recovery) chain(l *logs.Log, headers []segment.Header) {
 		ls.openEnded = h.Sealed
 		// A kill may have come between the two copies: as a new segment got them, or a passed one lost them.
 		if h.Flawed && !rc.Owned && h.End > segment.HeaderSize && s.EndPos() > ls.passed {
-			rc.report(segment.Fault{File: s.Name(), Length: segment.IdentityBytes, Reason: "one copy of the header is damaged"})
+			rc.table.Report(segment.Fault{File: s.Name(), Length: segment.IdentityBytes, Reason: "one copy of the header is damaged"})
 		}
 	}
 	l.Stretch(max(l.Synced().Head.Pos, ls.passed))
@@ -106,7 +106,7 @@ func (rc *Recovery) countPeers(class segment.Class) {
 		})
 	}
 	if (found < expected || found == 0 && written) && rc.certain() {
-		rc.report(segment.Fault{File: disk.FilePrefix + "*" + segment.Suffix, Reason: "every segment of one of the logs is missing"})
+		rc.table.Report(segment.Fault{File: disk.FilePrefix + "*" + segment.Suffix, Reason: "every segment of one of the logs is missing"})
 	}
 	// After a power cut only what was synced matters, and the metadata says how late that was.
 	if found < expected && !rc.Clean && (rc.Intact || rc.Settings == nil) {

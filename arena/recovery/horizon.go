@@ -15,7 +15,7 @@ func (rc *Recovery) dropUnanchored(l *logs.Log) {
 	ls := &rc.state[l.ID()]
 	if s := l.Oldest(); s != nil && rc.shared[l.ID().Class()] && ls.trusted != segment.MaxPos && !ls.marked &&
 		s.Pos(0) >= ls.trusted && s.Before() > max(l.Synced().Head.Time, ls.saved.Time) {
-		rc.report(segment.Fault{File: s.Name(), Reason: "the segments before this one are missing; they were never synced, so the log ends there"})
+		rc.table.Report(segment.Fault{File: s.Name(), Reason: "the segments before this one are missing; they were never synced, so the log ends there"})
 		l.DropAll()
 		rc.moved = true
 	}
@@ -60,7 +60,7 @@ func (rc *Recovery) applyHorizon(class segment.Class) {
 				l.Close() // what it took later would be passed too
 			}
 			if s.EndPos() > ls.passed && !explained && rc.certain() {
-				rc.report(segment.Fault{File: s.Name(), Reason: "a lost segment of another log may have overruled its entries, so they are dropped"})
+				rc.table.Report(segment.Fault{File: s.Name(), Reason: "a lost segment of another log may have overruled its entries, so they are dropped"})
 			}
 			rc.overtaken = rc.overtaken || rc.Owned && s.EndPos() > ls.passed && !rc.logs.Guarded()
 			ls.passed = max(ls.passed, s.EndPos())

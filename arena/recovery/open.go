@@ -109,8 +109,6 @@ func Open(dir *disk.Dir, readOnly bool, table *segment.Table, p *pool.Pool, set 
 // Meta returns the metadata as it was found.
 func (rc *Recovery) Meta() *meta.Files { return &rc.meta }
 
-func (rc *Recovery) report(f segment.Fault) { rc.table.Report(f) }
-
 // Faults returns the damage found so far, each once.
 func (rc *Recovery) Faults() []segment.Fault {
 	if !rc.table.HasFaults() {

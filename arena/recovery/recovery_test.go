@@ -238,7 +238,11 @@ func TestSegmentOfAnotherCacheIsNotRead(t *testing.T) {
 	from, to := f.removeSegmentOf(300)
 	name := f.records[from].Segment.Name()
 	testkit.WriteFolder(t, f.path, map[string][]byte{name: testkit.ReadFolder(t, other.path)[name]})
-	f.recover(logs.ProtectNone).want(t, 1, between(0, from), between(to, total))
+	o := f.recover(logs.ProtectNone)
+	o.want(t, 1, between(0, from), between(to, total))
+	if !slices.ContainsFunc(o.arena.Pool.Free(), func(s *segment.Segment) bool { return s.Name() == name }) {
+		t.Error("it is taken for a part of the log")
+	}
 }
 
 func TestViewConcludesTheSameAndChangesNothing(t *testing.T) {

@@ -138,7 +138,7 @@ func (rc *Recovery) reportHole(h hole, outcome string) {
 	if h.to != segment.MaxPos {
 		f.Length = int64(h.to - h.from)
 	}
-	rc.report(f)
+	rc.table.Report(f)
 }
 
 // addSuspects adds the hashes that a hole may have held, and reports whether digests cover all of it.

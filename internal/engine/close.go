@@ -71,7 +71,8 @@ func (c *Engine) shut() bool {
 	}
 	c.Halt(errs.ErrClosed)
 	c.background.stop()
-	c.folder.wait()
+	c.folderMu.Lock()
+	c.folderMu.Unlock() //nolint:staticcheck // having had it is the point
 	c.admin.Lock()
 	c.store.Barrier()
 	c.arena.Readers.Wait()

@@ -6,6 +6,7 @@ package engine
 import (
 	"context"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -89,8 +90,10 @@ type Engine struct {
 	admin    lock.Mutex[lock.Admin] // one Configure, Compact or Close at a time
 	stored   budget.Settings        // that the syncer has; admin guards it
 	unsynced logs.Protection        // of settings that the disk may still have, since a sync failed; likewise
-	folder   folderWatch
 	final    atomic.Pointer[Counters]
+
+	folderMu      sync.Mutex // one look at the folder at a time
+	folderTrouble lastError
 }
 
 // assemble makes the parts over a store.

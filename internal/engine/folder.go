@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"sync"
 
 	"github.com/thermos-cache/thermos/index"
 	"github.com/thermos-cache/thermos/internal/errs"
@@ -12,18 +11,6 @@ import (
 	"github.com/thermos-cache/thermos/internal/sys/disk"
 	"github.com/thermos-cache/thermos/internal/sys/lock"
 )
-
-// A folderWatch lets one goroutine at a time look at the folder.
-type folderWatch struct {
-	mu      sync.Mutex
-	trouble lastError
-}
-
-// wait returns when no look is under way.
-func (f *folderWatch) wait() {
-	f.mu.Lock()
-	f.mu.Unlock() //nolint:staticcheck // having had it is the point
-}
 
 // Owns reports whether the folder now at Dir is the one that this engine holds as its owner.
 func (c *Engine) Owns() bool {
@@ -44,8 +31,8 @@ func (c *Engine) wakeUp() {
 
 // verifyFolder makes a removed folder anew, and stops every store into one that has become another's.
 func (c *Engine) verifyFolder() {
-	c.folder.mu.Lock()
-	defer c.folder.mu.Unlock()
+	c.folderMu.Lock()
+	defer c.folderMu.Unlock()
 	defer c.SetSlept(false)
 	if c.config.ReadOnly || c.Closed() {
 		return
@@ -63,7 +50,7 @@ func (c *Engine) verifyFolder() {
 	} else if !c.arena.Lock.Settled() {
 		c.clock.Begin() // it takes more ticks
 	}
-	c.folder.trouble.log(c.log, "thermos: trouble with the cache's folder", err)
+	c.folderTrouble.log(c.log, "thermos: trouble with the cache's folder", err)
 }
 
 func (c *Engine) remakeFolder() error {

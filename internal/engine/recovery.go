@@ -56,9 +56,11 @@ func (c *Engine) recover(source *snapshot.Source, rc *recovery.Recovery) (settle
 	}
 	c.checkpointer.found(&c.recovery.Result, policy.replayed)
 	if settled.MustSync || settled.ShouldSync || syncer.Bookmark() != rc.Bookmark {
-		if err := syncer.Sync(); err != nil && settled.MustSync {
+		err := syncer.Sync()
+		if err != nil && settled.MustSync {
 			return settled, err
-		} else if err != nil {
+		}
+		if err != nil {
 			c.log.Error("thermos: sync failed", "error", err)
 		}
 	}
