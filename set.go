@@ -17,11 +17,15 @@ import (
 // A key is any bytes, up to 65,535. A value may be empty, and as large as an eighth
 // of MaxMemory, up to 512 MiB.
 func (c *Cache) Set(key string, value []byte, opts ...SetOption) error {
-	o, err := merge(opts)
-	if err != nil {
-		return err
+	var terms write.Terms
+	if len(opts) > 0 || c.opts.DefaultTTL > 0 {
+		o, err := merge(opts)
+		if err != nil {
+			return err
+		}
+		terms = c.terms(o)
 	}
-	return c.engine.Set(context.Background(), key, value, entry.TypeBytes, c.terms(o))
+	return c.engine.Set(context.Background(), key, value, entry.TypeBytes, terms)
 }
 
 // SetFrom is [Cache.Set] with the bytes that r yields up to io.EOF, and returns their
@@ -153,7 +157,8 @@ func merge(opts []SetOption) (all SetOption, err error) {
 			}
 			all.n = o.n
 		}
-		if all.kind |= o.kind; o.kind == setTTL && o.n <= 0 {
+		all.kind |= o.kind
+		if o.kind == setTTL && o.n <= 0 {
 			return all, invalid("TTL of %v is not positive", time.Duration(o.n))
 		}
 	}

@@ -87,18 +87,17 @@ func (x *Index) Populate() {
 }
 
 // First gives the first entry with hash h.
-func (x *Index) First(h Hash) Slot { return x.layout.Load().table(h).first(h) }
+func (x *Index) First(h Hash) Slot {
+	t := x.layout.Load().table(h)
+	return t.search(h, t.home(h), allSlots)
+}
 
 // Next gives the entry after s with the same hash.
 func (x *Index) Next(s Slot) Slot { return x.layout.Load().table(s.hash).next(s) }
 
-// Locate gives the entry with hash h that points to ref.
-func (x *Index) Locate(h Hash, ref Ref) Slot { return x.layout.Load().table(h).locate(h, ref) }
-
 // Prefetch starts loading the bucket of h.
 func (x *Index) Prefetch(h Hash) {
-	t := x.layout.Load().table(h)
-	mem.Prefetch(&t.buckets[t.home(h)])
+	mem.PrefetchAddress(x.Address(h))
 }
 
 // PrefetchWrite is Prefetch for a writer. It also starts loading the next bucket,

@@ -37,52 +37,64 @@ func (t *table) home(h Hash) int { return int(uint64(h) * t.homes >> 32) }
 
 func (t *table) address(h Hash) uintptr { return t.base + uintptr(t.home(h))*bucketBytes }
 
-// first gives the first entry with hash h.
-func (t *table) first(h Hash) Slot { return search(t.buckets[t.home(h):], 0, h, allSlots) }
-
 // next gives the entry with the same hash that comes after prev.
 func (t *table) next(prev Slot) Slot {
-	buckets := t.buckets[t.home(prev.hash):]
-	at := (mem.Address(prev.bucket) - mem.Address(&buckets[0])) / bucketBytes
-	if at >= uintptr(len(buckets)) {
-		return t.first(prev.hash) // prev is in the table that a resize has taken the hash from, under a reader
+	at := (mem.Address(prev.bucket) - t.base) / bucketBytes
+	if at >= uintptr(len(t.buckets)) {
+		// prev is in the table that a resize has taken the hash from, under a reader.
+		return t.search(prev.hash, t.home(prev.hash), allSlots)
 	}
-	return search(buckets, int(at), prev.hash, allSlots&^(2<<prev.i-1))
+	return t.search(prev.hash, int(at), allSlots&^(2<<prev.i-1))
+}
+
+// reaches reports whether an entry with hash h may lie after a bucket.
+func (t *table) reaches(h Hash, at int) bool {
+	home := t.home(h)
+	return at-home < t.buckets[home].reach()
 }
 
 const allSlots = 1<<slots - 1
 
-// search looks in some slots of one bucket, and in all of those after it that the first reaches.
+// search looks in some slots of one bucket, and in all of those after it that the home of h reaches.
 // Its comparisons have no branch, because a wrong guess would be found out only after the cache miss.
-func search(buckets []bucket, at int, h Hash, among uint) Slot {
+func (t *table) search(h Hash, at int, among uint) Slot {
 	want := uint32(h) << topBits
-	for ; at < len(buckets); at++ {
-		b := &buckets[at]
-		found := among & (flag(b.low(0) == want) | flag(b.low(1) == want)<<1 | flag(b.low(2) == want)<<2 |
-			flag(b.low(3) == want)<<3 | flag(b.low(4) == want)<<4)
-		for among = allSlots; found != 0; found &= found - 1 {
+	for ; uint(at) < uint(len(t.buckets)); at++ {
+		b := &t.buckets[at]
+		found := flag(b.low(4) == want)
+		found += found + flag(b.low(3) == want)
+		found += found + flag(b.low(2) == want)
+		found += found + flag(b.low(1) == want)
+		found += found + flag(b.low(0) == want)
+		for found &= among; found != 0; found &= found - 1 {
 			i := bits.TrailingZeros(found)
 			if word, has := b.entry(i); has == h && word != 0 {
 				return Slot{bucket: b, word: word, hash: h, i: uint8(i)}
 			}
 		}
-		if at >= buckets[0].reach() {
+		if !t.reaches(h, at) {
 			break
 		}
+		among = allSlots
 	}
 	return Slot{}
 }
 
-// locate need not look at the top of the hash, since no two entries have one ref.
-func (t *table) locate(h Hash, ref Ref) Slot {
-	word, buckets := wordOf(h, ref), t.buckets[t.home(h):]
-	for at := range buckets {
-		b := &buckets[at]
-		if found := flag(b.word(0) == word) | flag(b.word(1) == word)<<1 | flag(b.word(2) == word)<<2 |
-			flag(b.word(3) == word)<<3 | flag(b.word(4) == word)<<4; found != 0 {
+// Locate gives the entry with hash h that points to ref. It need not look at the top
+// of the hash, since no two entries have one ref.
+func (x *Index) Locate(h Hash, ref Ref) Slot {
+	t, word := x.layout.Load().table(h), wordOf(h, ref)
+	for at := t.home(h); uint(at) < uint(len(t.buckets)); at++ {
+		b := &t.buckets[at]
+		found := flag(b.word(4) == word)
+		found += found + flag(b.word(3) == word)
+		found += found + flag(b.word(2) == word)
+		found += found + flag(b.word(1) == word)
+		found += found + flag(b.word(0) == word)
+		if found != 0 {
 			return Slot{bucket: b, word: word, hash: h, i: uint8(bits.TrailingZeros(found))}
 		}
-		if at >= buckets[0].reach() {
+		if !t.reaches(h, at) {
 			break
 		}
 	}

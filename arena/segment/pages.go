@@ -143,10 +143,10 @@ func (c *Copy) Reset() { c.segment = nil }
 
 // Peek is [Segment.Peek] for a record that lies wholly in c, which may be nil.
 func (c *Copy) Peek(s *Segment, off int) Record {
-	if c == nil || c.segment != s || c.nonce != s.Nonce() || off < c.offset || off >= c.offset+len(c.data) || s.Broken() {
+	if c == nil || c.segment != s || c.nonce != s.Nonce() {
 		return Record{}
 	}
-	return parse(c.data[off-c.offset:], s.seed)
+	return s.parse(c.data, off-c.offset)
 }
 
 type failure struct {

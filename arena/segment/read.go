@@ -10,13 +10,8 @@ import (
 
 // The methods here touch the mapping. Under a lock, ask InRAM or Missing first.
 
-// Peek gives the record at off without verifying its sum, or the zero Record.
-func (s *Segment) Peek(off int) Record {
-	if off >= len(s.data) || s.broken.Load() {
-		return Record{}
-	}
-	return parse(s.data[off:], s.seed)
-}
+// Peek returns the record at off without verifying its sum, or the zero Record.
+func (s *Segment) Peek(off int) Record { return s.parse(s.data, off) }
 
 // Verify reports whether r, which is at off, is as it was written. A reader that
 // copies r first and verifies it afterwards has a sound copy.
@@ -52,12 +47,8 @@ func (s *Segment) Load(off int) Record {
 	return Record{}
 }
 
-// Prefetch starts loading n bytes at off.
-func (s *Segment) Prefetch(off, n int) {
-	if off < len(s.data) {
-		mem.PrefetchSpan(&s.data[off], n)
-	}
-}
+// Prefetch starts loading n bytes at off, which may be past the end.
+func (s *Segment) Prefetch(off, n int) { mem.PrefetchIn(s.data, off, n) }
 
 // Recycled reports whether another process, the owner, has given the segment up
 // since this one opened it. The owner says so before it overwrites anything.

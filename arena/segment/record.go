@@ -88,16 +88,17 @@ type Record struct {
 	shape shape
 }
 
-// parse gives the record at the start of b, without verifying its sum.
-func parse(b []byte, seed uint64) Record {
-	if len(b) < headerSize {
+// parse returns the record at an offset of the segment's bytes, or of a copy, without verifying its sum.
+func (s *Segment) parse(b []byte, off int) Record {
+	if off < 0 || off > len(b)-headerSize || s.Broken() {
 		return Record{}
 	}
-	s := shape(binary.LittleEndian.Uint64(b[sumSize:]))
-	if s != s.checked(seed) || validFlags>>s.flags()&1 == 0 || s.length() > len(b) {
+	b = b[off:]
+	found := shape(binary.LittleEndian.Uint64(b[sumSize:]))
+	if found != found.checked(s.seed) || validFlags>>found.flags()&1 == 0 || found.length() > len(b) {
 		return Record{}
 	}
-	return Record{raw: b[:s.length()], shape: s}
+	return Record{raw: b[:found.length()], shape: found}
 }
 
 // Found reports whether r is a record.

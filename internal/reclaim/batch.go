@@ -31,6 +31,9 @@ func (b *batch) run(start int) (next int, n need.Need) {
 	w := b.w
 	evicted, began := w.Evicted.Load(), b.clock.Elapsed()
 	records, next, n := b.store.Scan(w.cleaning.batch[:0], b.segment, start, stepBytes, false)
+	if !b.judging { // then most are dead
+		records = w.SkipDead(b.segment, records)
+	}
 	for i := range records {
 		m := &records[i]
 		b.store.PrefetchWrite(m.Hash, b.policy.Address(uint32(m.Hash)))

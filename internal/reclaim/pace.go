@@ -5,7 +5,9 @@ import (
 	"github.com/thermos-cache/thermos/arena/need"
 	"github.com/thermos-cache/thermos/arena/segment"
 	"github.com/thermos-cache/thermos/evict"
+	"github.com/thermos-cache/thermos/index"
 	"github.com/thermos-cache/thermos/internal/budget"
+	"github.com/thermos-cache/thermos/internal/store"
 )
 
 // Each write cleans a little after itself, in proportion to its size, so that the next finds its room ready.
@@ -21,18 +23,23 @@ const (
 	stepCost = 512
 )
 
-// Wrote is told of a request whose record has been appended.
-func (r *Reclaimer) Wrote(w *Worker, req *Request) {
-	w.headroom -= max(req.Bytes, minCharge)
+// HasHeadroom reports whether a record of so many bytes need only fit its log, and leaves nothing owed.
+func (w *Worker) HasHeadroom(bytes int) bool { return w.headroom >= max(bytes, minCharge) }
+
+// Wrote is told of a record of so many bytes that has been appended for the key with a hash.
+func (r *Reclaimer) Wrote(w *Worker, h index.Hash, bytes int) {
+	w.spend(bytes, job{mode: makeRoom, spare: spared{h, true}})
+	w.Written.Add(int64(bytes))
+	Age(&w.aged, w.Written.Load(), r.budget.Plan(), r.ranker)
+}
+
+// Removed is told of a tombstone that has been appended.
+func (w *Worker) Removed() { w.spend(store.TombstoneSize, job{mode: compactOnly}) }
+
+func (w *Worker) spend(bytes int, j job) {
+	w.headroom -= max(bytes, minCharge)
 	if w.headroom < 0 {
-		w.owed, w.owedJob = req.Bytes, job{mode: makeRoom, spare: spared{req.Hash, true}}
-		if req.Removal {
-			w.owedJob = job{mode: compactOnly}
-		}
-	}
-	if !req.Removal {
-		w.Written.Add(int64(req.Bytes))
-		Age(&w.aged, w.Written.Load(), r.budget.Plan(), r.ranker)
+		w.owed, w.owedJob = bytes, j
 	}
 }
 

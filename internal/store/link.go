@@ -73,6 +73,8 @@ func (tx Tx) unlink(slot index.Slot, seg *segment.Segment, cost int) {
 
 // Unlink takes an entry out of memory. It logs nothing and leaves its chunks.
 func (tx Tx) Unlink(e *Entry) {
-	tx.unschedule(expire.Item{Hash: e.Slot.Hash(), Deadline: e.Deadline()})
+	if deadline := e.Deadline(); deadline != expire.None {
+		tx.unschedule(expire.Item{Hash: e.Slot.Hash(), Deadline: deadline})
+	}
 	tx.unlink(e.Slot, e.Segment, e.Record.Cost())
 }

@@ -43,7 +43,10 @@ func (s *Store) Scan(dst []Scanned, seg *segment.Segment, off, bytes int, verify
 		}
 		switch r.Flags().Kind() {
 		case segment.Entry, segment.Chunk:
-			dst = append(dst, Scanned{r, off, s.Hash(mem.String(r.Key()))})
+			h := s.Hash(mem.String(r.Key()))
+			dst = dst[:len(dst)+1]
+			m := &dst[len(dst)-1]
+			m.Record, m.Offset, m.Hash = r, off, h
 		case segment.Tombstone, segment.Stamp:
 			dst = append(dst, Scanned{Record: r, Offset: off})
 		}
@@ -58,6 +61,26 @@ func needAt(seg *segment.Segment, start, off, n int) need.Need {
 		return nil
 	}
 	return need.Bytes{{Segment: seg, Offset: off, Length: max(n, segment.RecordHeader)}}
+}
+
+// SkipDead deletes the entries that the index no longer points to from the records of a closed segment.
+// Such an entry never comes back, and what has ended it is in a log. So this needs no range's lock.
+func (w *Writer) SkipDead(seg *segment.Segment, records []Scanned) []Scanned {
+	s, kept := w.store, 0
+	if s.unready.Load() > 0 {
+		return records
+	}
+	for i := range records {
+		s.index.Prefetch(records[i].Hash)
+	}
+	for i := range records {
+		m, began := &records[i], s.arena.Epoch.Begin()
+		if m.Record.Flags().Kind() != segment.Entry || s.At(m.Hash, seg.Loc(m.Offset)).Found() || !s.arena.Epoch.Holds(began) {
+			records[kept] = *m
+			kept++
+		}
+	}
+	return records[:kept]
 }
 
 // Linked fills e with the index entry that points to a record in seg, if one does.

@@ -42,13 +42,13 @@ func (tx Tx) Insert(h index.Hash, d *segment.Draft, class segment.Class, lru uin
 // Overwrite is Insert in place of a key's old entry, and in its class, so that each class holds
 // all that overrules its records. The old one leaves for a cause, and its chunks with it.
 func (tx Tx) Overwrite(key string, old *Entry, cause entry.Cause, d *segment.Draft, lru uint32) {
-	tag, blob := old.Tag(), old.Blob()
+	blob := old.Blob()
 	tx.replace(old, d, old.Class(), lru)
 	if old.Chunked() {
 		tx.w.ended = append(tx.w.ended, blob)
 	}
 	if cause != entry.Replaced || tx.w.store.hooks.Removed != nil {
-		tx.w.left(key, tag, cause)
+		tx.w.left(key, old.Tag(), cause)
 	}
 }
 

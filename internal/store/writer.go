@@ -134,16 +134,16 @@ func (w *Writer) With(h index.Hash, fn func(Tx) need.Need) need.Need {
 
 // Unlock gives the range up, and then drops the chunks of the large values that have ended.
 func (tx Tx) Unlock() {
-	tx.release()
+	tx.w.held.mu.Unlock()
+	tx.w.held = nil
 	if len(tx.w.ended) > 0 {
 		tx.w.dropEnded()
 	}
 }
 
 func (tx Tx) release() {
-	r := tx.w.held
+	tx.w.held.mu.Unlock()
 	tx.w.held = nil
-	r.mu.Unlock()
 }
 
 // Range returns the right to look into the range.
@@ -171,9 +171,11 @@ func (tx Tx) Load(slot index.Slot, e *Entry, key string) (bool, need.Need) {
 func (tx Tx) Find(k Key, key string, e *Entry, verify bool) need.Need {
 	s := tx.w.store
 	slot := s.First(k.Hash)
-	s.Confirm(slot)
-	if slot.Found() && !verify && s.Peek(slot, e, nil) == nil && e.Record.Flags() == segment.Entry && k.Names(e.Record) {
-		return nil
+	if slot.Found() {
+		s.Confirm(slot)
+		if !verify && s.isPlain(slot, k.ID, e) && k.Flags == 0 {
+			return nil
+		}
 	}
 	for ; slot.Found(); slot = s.Next(slot) {
 		if IsChunk(slot) {
@@ -188,6 +190,18 @@ func (tx Tx) Find(k Key, key string, e *Entry, verify bool) need.Need {
 	}
 	*e = Entry{}
 	return nil
+}
+
+// isPlain fills e, and reports whether that is a warm entry of this key with no deadline and no chunks.
+func (s *Store) isPlain(slot index.Slot, key string, e *Entry) bool {
+	seg, off := s.Locate(slot)
+	if seg == nil || !seg.Warm() || s.MostlyExpiring() {
+		return false
+	}
+	seg.Prefetch(off, keyAhead)
+	r := seg.Peek(off)
+	e.Slot, e.Segment, e.Record = slot, seg, r
+	return r.Flags() == segment.Entry && string(r.Key()) == key
 }
 
 // Expiring fills e with the entry that an item of the schedule stands for. If there

@@ -87,7 +87,7 @@ func (e *edit) delete(w *reclaim.Worker, tx store.Tx, old *store.Entry, status s
 		if n := tx.Remove(old, cause, true); n != nil {
 			return n
 		}
-		e.driver.room.Wrote(w, &req)
+		w.Removed()
 	}
 	tx.Tell(e.name, store.Deleted) // a load that is under way must not store, even after a miss
 	e.changed = status == store.Live
@@ -109,7 +109,7 @@ func (e *edit) rewrite(w *reclaim.Worker, tx store.Tx, old *store.Entry) need.Ne
 	}
 	tx.SetDeadline(old, e.deadline, room.Rewritten(old))
 	tx.Tell(e.name, store.NewDeadline)
-	room.Wrote(w, &req)
+	room.Wrote(w, e.key.Hash, cost)
 	e.changed = true
 	return nil
 }

@@ -52,7 +52,7 @@ func (op *incr) attempt(w *reclaim.Worker) (n need.Need, err error) {
 	n = w.With(op.key.Hash, func(tx store.Tx) (n need.Need) {
 		var old store.Entry
 		var status store.Status
-		if status, n, err = op.consider(tx, &old, true); n != nil || err != nil {
+		if status, n, err = op.consider(tx, &old); n != nil || err != nil {
 			return n
 		}
 		if n, err = op.add(&old, status); n != nil || err != nil {

@@ -30,12 +30,15 @@ type put struct {
 	draft     segment.Draft
 	terms     Terms
 	placement reclaim.Placement
+	verify    bool // the old value matters, or a condition does
 }
 
 // init also starts the cache misses that depend on the key alone.
 func (p *put) init(d *Driver, key string, tag entry.Tag, terms Terms) {
-	p.driver, p.name, p.key, p.terms = d, key, d.store.Key(key), terms
+	p.key = d.store.Key(key)
 	d.room.Prefetch(p.key.Hash)
+	p.driver, p.name, p.terms = d, key, terms
+	p.verify = terms.IfAbsent || terms.IfPresent || terms.KeepDeadline || terms.Unchanged != nil || d.listener != nil
 	if terms.Deadline != expire.None {
 		d.store.PrefetchDeadline(p.key.Hash)
 	}
@@ -53,7 +56,14 @@ func (d *Driver) Set(ctx context.Context, key string, value []byte, t entry.Type
 	// The checksum fills the time that the bucket takes to arrive.
 	p.draft.Value = value
 	p.draft.Sum = d.store.Arena().Sum(&p.draft)
-	return d.run(ctx, d.own(), p.attempt)
+	w := d.own()
+	if !w.TryLock() {
+		d.await(w)
+	}
+	if p.plain(&w.Worker) && d.runPlain(w, &p) {
+		return nil
+	}
+	return d.runLocked(ctx, w, p.attempt)
 }
 
 // inline reports whether a value goes into its record as it is.
@@ -86,7 +96,7 @@ func (p *put) attempt(w *reclaim.Worker) (need.Need, error) {
 		return n, nil
 	}
 	var old store.Entry
-	status, n, err := p.consider(tx, &old, false)
+	status, n, err := p.consider(tx, &old)
 	if n == nil && err == nil {
 		n = p.commit(w, tx, &old, status)
 	}
@@ -95,10 +105,10 @@ func (p *put) attempt(w *reclaim.Worker) (need.Need, error) {
 }
 
 // consider finds the entry that the write would replace, applies the write's conditions, and
-// settles its deadline. With verify, the caller will look at the old value.
-func (p *put) consider(tx store.Tx, old *store.Entry, verify bool) (store.Status, need.Need, error) {
+// settles its deadline.
+func (p *put) consider(tx store.Tx, old *store.Entry) (store.Status, need.Need, error) {
 	t, d := &p.terms, p.driver
-	if n := tx.Find(p.key, p.name, old, verify || t.IfAbsent || t.IfPresent || t.KeepDeadline || d.listener != nil); n != nil {
+	if n := tx.Find(p.key, p.name, old, p.verify); n != nil {
 		return 0, n, nil
 	}
 	var now int64
@@ -148,9 +158,16 @@ func (p *put) commit(w *reclaim.Worker, tx store.Tx, old *store.Entry, status st
 	if n := room.Admit(w, &req); n != nil {
 		return n
 	}
+	p.write(w, tx, old, status, req.Class)
+	return nil
+}
+
+// write writes a record for which there is room.
+func (p *put) write(w *reclaim.Worker, tx store.Tx, old *store.Entry, status store.Status, class segment.Class) {
+	room := p.driver.room
 	switch status {
 	case store.Absent:
-		tx.Insert(p.key.Hash, &p.draft, req.Class, room.Fresh(w, &p.placement))
+		tx.Insert(p.key.Hash, &p.draft, class, room.Fresh(w, &p.placement))
 	case store.Expired:
 		tx.Overwrite(p.name, old, entry.Expired, &p.draft, room.Fresh(w, &p.placement))
 	default:
@@ -158,6 +175,5 @@ func (p *put) commit(w *reclaim.Worker, tx store.Tx, old *store.Entry, status st
 	}
 	tx.Tell(p.name, store.Stored)
 	w.Writes.Add(1)
-	room.Wrote(w, &req)
-	return nil
+	room.Wrote(w, p.key.Hash, p.draft.Cost())
 }

@@ -82,8 +82,10 @@ func (g *putMany) attempt(w *reclaim.Worker) (need.Need, error) {
 		}
 	}
 	for g.done < g.n {
-		if n, err := g.puts[g.done].attempt(w); n != nil || unlessRuledOut(err) != nil {
-			return n, err
+		if p := &g.puts[g.done]; !p.plain(w) || !p.attemptPlain(w) {
+			if n, err := p.attempt(w); n != nil || unlessRuledOut(err) != nil {
+				return n, err
+			}
 		}
 		g.done++
 		w.Effort = reclaim.Effort{}

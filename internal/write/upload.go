@@ -89,7 +89,7 @@ func (up *upload) attempt(w *reclaim.Worker) (n need.Need, err error) {
 func (up *upload) start(w *reclaim.Worker) (n need.Need, err error) {
 	n = w.With(up.key.Hash, func(tx store.Tx) (n need.Need) {
 		var old store.Entry
-		if _, n, err = up.consider(tx, &old, false); n != nil || err != nil {
+		if _, n, err = up.consider(tx, &old); n != nil || err != nil {
 			return n
 		}
 		up.in = up.class(w, &old, segment.CostOf(len(up.name)+up.size, false))
@@ -145,8 +145,7 @@ func (up *upload) appendChunk(w *reclaim.Worker) (need.Need, error) {
 		up.data = up.data[len(chunk):]
 	}
 	up.lastAt, up.lastPos, w.Effort = at, pos, reclaim.Effort{}
-	req.Bytes = store.ChunkCost(len(chunk))
-	room.Wrote(w, &req)
+	room.Wrote(w, up.key.Hash, store.ChunkCost(len(chunk)))
 	return nil, nil
 }
 
@@ -156,7 +155,7 @@ func (up *upload) publish(w *reclaim.Worker) (n need.Need, err error) {
 	n = w.With(up.key.Hash, func(tx store.Tx) (n need.Need) {
 		var old store.Entry
 		var status store.Status
-		if status, n, err = final.consider(tx, &old, false); n != nil || err != nil {
+		if status, n, err = final.consider(tx, &old); n != nil || err != nil {
 			return n
 		}
 		if !tx.Range().Uploading(up.blob) {

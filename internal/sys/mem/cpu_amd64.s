@@ -6,10 +6,11 @@ TEXT ·prefetch(SB), NOSPLIT, $0-8
 	PREFETCHT0 (AX)
 	RET
 
-// func prefetchSpan(first, last uintptr)
+// func prefetchSpan(first uintptr, n int)
 TEXT ·prefetchSpan(SB), NOSPLIT, $0-16
 	MOVQ first+0(FP), AX
-	MOVQ last+8(FP), BX
+	MOVQ n+8(FP), BX
+	LEAQ -1(AX)(BX*1), BX
 
 next:
 	PREFETCHT0 (AX)

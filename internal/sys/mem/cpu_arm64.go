@@ -1,7 +1,7 @@
 package mem
 
 func prefetch(addr uintptr)
-func prefetchSpan(first, last uintptr)
+func prefetchSpan(first uintptr, n int)
 func prefetchWrite(first, last uintptr)
 
 // Pause tells the processor that the caller is spinning.

@@ -6,10 +6,12 @@ TEXT ·prefetch(SB), NOSPLIT, $0-8
 	PRFM (R0), PLDL1KEEP
 	RET
 
-// func prefetchSpan(first, last uintptr)
+// func prefetchSpan(first uintptr, n int)
 TEXT ·prefetchSpan(SB), NOSPLIT, $0-16
 	MOVD first+0(FP), R0
-	MOVD last+8(FP), R1
+	MOVD n+8(FP), R1
+	ADD  R0, R1
+	SUB  $1, R1
 
 next:
 	PRFM (R0), PLDL1KEEP

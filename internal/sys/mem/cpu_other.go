@@ -5,7 +5,7 @@ package mem
 import "sync/atomic"
 
 func prefetch(uintptr)           {}
-func prefetchSpan(_, _ uintptr)  {}
+func prefetchSpan(uintptr, int)  {}
 func prefetchWrite(_, _ uintptr) {}
 
 // Pause tells the processor that the caller is spinning.

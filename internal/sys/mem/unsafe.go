@@ -41,7 +41,12 @@ func Contains(b []byte, addr uintptr) bool {
 func Prefetch[T any](p *T) { prefetch(Address(p)) }
 
 // PrefetchSpan starts loading the n bytes that begin at p, all at once.
-func PrefetchSpan[T any](p *T, n int) { prefetchSpan(Address(p), Address(p)+uintptr(n)-1) }
+func PrefetchSpan[T any](p *T, n int) { prefetchSpan(Address(p), n) }
+
+// PrefetchIn is PrefetchSpan for an offset of b, which may be out of its bounds.
+func PrefetchIn(b []byte, off, n int) {
+	prefetchSpan(uintptr(unsafe.Pointer(unsafe.SliceData(b)))+uintptr(off), n)
+}
 
 // PrefetchWrite is PrefetchSpan for bytes that are about to be written, and that
 // another core may have written last.
