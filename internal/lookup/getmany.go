@@ -78,14 +78,14 @@ type group struct {
 	cold     bool
 }
 
-// attemptGroup is attempt in three passes: it asks for all the buckets, then for all the records,
+// attemptGroup is attemptPlain in three passes: it asks for all the buckets, then for all the records,
 // and only then waits for any. With stopIfCold, it reads none if one may not be in RAM.
 func (r *Reader) attemptGroup(dst []byte, keys []string, g *group, stopIfCold bool) (out []byte) {
 	s := r.store
 	var hashes [groupSize]index.Hash
 	var slots [groupSize]index.Slot
-	q := query{limit: entry.MaxValue, group: true}
-	q.Now, out = r.clock.Begin(), dst
+	attrs := Attrs{Now: r.clock.Begin()}
+	out = dst
 	*g = group{}
 	for i, key := range keys {
 		hashes[i] = s.Hash(key)
@@ -98,7 +98,7 @@ func (r *Reader) attemptGroup(dst []byte, keys []string, g *group, stopIfCold bo
 	began := r.epoch.Begin()
 	var ready [groupSize]bool
 	for i := 0; i < len(keys) && !s.Closed(); i++ {
-		ready[i] = s.Ready(hashes[i]) && store.IsShort(keys[i])
+		ready[i] = s.Ready(hashes[i]) && store.IsShort(keys[i]) && !r.view
 		slots[i] = s.First(hashes[i])
 		g.cold = !s.Prefetch(slots[i]) && stopIfCold || g.cold
 	}
@@ -106,13 +106,15 @@ func (r *Reader) attemptGroup(dst []byte, keys []string, g *group, stopIfCold bo
 		if !ready[i] || g.cold {
 			continue
 		}
-		q.key, q.mode = store.Key{ID: key}, Counted
-		longer, f := r.search(out, &q, slots[i], began)
-		g.outcomes[i] = q.tally(f)
-		counts[g.outcomes[i]]++
-		if g.outcomes[i] == grace.Hit {
-			out, g.ends[i] = longer, len(longer)
+		switch longer, f := r.readPlain(out, key, slots[i], &attrs); {
+		case !r.epoch.Holds(began):
+		case f == miss:
+			g.outcomes[i] = grace.Miss
+		case f == hit && attrs.Type == entry.TypeBytes:
+			r.touch(slots[i], Counted)
+			g.outcomes[i], out, g.ends[i] = grace.Hit, longer, len(longer)
 		}
+		counts[g.outcomes[i]]++
 	}
 	p.returned = true
 	return out

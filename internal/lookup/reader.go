@@ -88,7 +88,6 @@ type query struct {
 	limit int // bytes of the stored value to append
 	mode  Mode
 	lend  bool          // the value is wanted where it lies, if it can be had there
-	group bool          // only a whole value of entry.TypeBytes is wanted, and any other is left to a Get
 	copy  *segment.Copy // that was fetched for it
 
 	Meta
@@ -236,8 +235,6 @@ func (r *Reader) conclude(dst, out []byte, q *query, e *store.Entry, began uint3
 		return dst, again
 	case expired:
 		return dst, stale
-	case q.group && (!q.whole() || q.Tag.Type() != entry.TypeBytes):
-		return dst, again
 	}
 	r.touch(e.Slot, q.mode)
 	return out, hit

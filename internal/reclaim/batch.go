@@ -101,8 +101,8 @@ func (b *batch) entry(m *store.Scanned) need.Need {
 	if n != nil {
 		return n
 	}
-	var e store.Entry
-	if tx.Linked(b.segment, m, &e) {
+	e := store.Entry{Slot: b.store.At(m.Hash, b.segment.Loc(m.Offset)), Segment: b.segment, Record: m.Record}
+	if e.Slot.Found() {
 		// The key's next record may be in any log, so this one must be passed before that is written.
 		if n = b.settle(tx, &e); n == nil {
 			b.tail.Pass(m.Offset + m.Record.Size())
@@ -154,12 +154,21 @@ func (b *batch) mayEvict(e *store.Entry) bool {
 }
 
 func (b *batch) judge(e *store.Entry, judging bool) verdict {
-	v, p := verdict{class: b.segment.Class(), lru: e.Slot.Header().LRU()}, b.plan
+	v, p, hash := verdict{class: b.segment.Class(), lru: e.Slot.Header().LRU()}, b.plan, e.Slot.Hash()
+	var keep bool
 	switch {
-	case e.Status(b.clock, &b.now) == store.Expired:
-		v.cause = entry.Expired
-	case !judging || b.spare.is(e.Slot.Hash()):
-	case b.mode == evictAll && p.Policy.AllKeys() || p.Adaptive && !b.keeps(e, &v) || !p.Adaptive && b.sampler.condemns(b.w, p, e):
+	case e.Expires() && e.Status(b.clock, &b.now) == store.Expired:
+		return verdict{entry.Expired, v.class, v.lru}
+	case !judging || b.spare.is(hash):
+		return v
+	case b.mode == evictAll && p.Policy.AllKeys():
+	case p.Adaptive:
+		keep, v.lru = b.w.keeps(evict.Queue(v.class), uint32(hash), e.Footprint(), v.lru)
+	default:
+		keep = !b.sampler.condemns(b.w, p, e)
+	}
+	switch {
+	case !keep:
 		v.cause = entry.Evicted
 	case b.tail.Forgets(): // or else the tail on disk stays behind, and the entry would be in both classes
 		v.class = segment.Main
@@ -167,16 +176,14 @@ func (b *batch) judge(e *store.Entry, judging bool) verdict {
 	return v
 }
 
-// keeps has the adaptive policy judge an entry.
-func (b *batch) keeps(e *store.Entry, v *verdict) bool {
-	queue, hash, size := evict.Queue(v.class), uint32(e.Slot.Hash()), e.Footprint()
-	keep, next := b.w.arbiter.Judge(queue, hash, size, evict.StateOf(v.lru))
-	if keep {
-		v.lru = evict.WithState(v.lru, next)
-	} else {
-		b.w.arbiter.Evicted(queue, hash, size)
+// keeps has the adaptive policy judge an entry, and returns its next lru field.
+func (w *Worker) keeps(queue evict.Queue, hash uint32, size int, lru uint32) (keep bool, next uint32) {
+	keep, state := w.arbiter.Judge(queue, hash, size, evict.StateOf(lru))
+	if !keep {
+		w.arbiter.Evicted(queue, hash, size)
+		return false, lru
 	}
-	return keep
+	return true, evict.WithState(lru, state)
 }
 
 // move copies a record to the writer's own log, or drops it if it is damaged.

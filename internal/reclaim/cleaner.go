@@ -22,7 +22,7 @@ type cleaner struct {
 }
 
 const (
-	stepRecords  = 16
+	stepRecords  = 32
 	stepRecycles = 4 // segments, which a retired one may have kept waiting
 	stepBytes    = 32 << 10
 )

@@ -58,6 +58,9 @@ func (e *Entry) Offset() int { return segment.Loc(e.Slot.Ref()).Offset() }
 // Deadline gives the record's deadline.
 func (e *Entry) Deadline() expire.Deadline { return expire.Deadline(e.Record.Deadline()) }
 
+// Expires reports whether it has one.
+func (e *Entry) Expires() bool { return e.Record.Flags().Has(segment.Expires) }
+
 // Class gives the class of the log that holds the record.
 func (e *Entry) Class() segment.Class { return e.Segment.Class() }
 
@@ -92,7 +95,7 @@ func (e *Entry) Status(clock *clock.Clock, now *int64) Status {
 	switch {
 	case !e.Record.Found():
 		return Absent
-	case e.Record.Flags().Has(segment.Expires) && clock.Passed(e.Deadline(), now):
+	case e.Expires() && clock.Passed(e.Deadline(), now):
 		return Expired
 	case e.Tag() == entry.MarkerTag:
 		return Marker

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"math"
 
 	"github.com/thermos-cache/thermos/arena/need"
@@ -45,16 +44,8 @@ func (s *Store) Peek(slot index.Slot, e *Entry, c *segment.Copy) need.Need {
 	return nil
 }
 
-// PeekWarm is Prefetch and then Peek for e's Slot, if its segment is warm. It returns the record's offset.
-func (s *Store) PeekWarm(e *Entry) (off int, warm bool) {
-	e.Segment, off = s.Locate(e.Slot)
-	if e.Segment == nil || !e.Segment.Warm() {
-		return 0, false
-	}
-	e.Segment.Prefetch(off, min(int(s.typical.Load()), maxPrefetch))
-	e.Record = e.Segment.Peek(off)
-	return off, true
-}
+// Typical returns the bytes of a record that are worth loading before its length is known.
+func (s *Store) Typical() int { return min(int(s.typical.Load()), maxPrefetch) }
 
 // Confirm comes before a Peek for which others would wait too, if a wrong belief made it fault.
 // It costs a system call while pages are being lost.
@@ -101,7 +92,7 @@ func (s *Store) Want(spans need.Bytes, slot index.Slot) need.Bytes {
 	switch {
 	case !slot.Found() || seg == nil:
 	case seg.Warm():
-		s.prefetchAt(seg, off)
+		seg.Prefetch(off, s.Typical())
 	case !seg.InRAM(off, segment.RecordHeader):
 		return append(spans, segment.Span{Segment: seg, Offset: off, Length: s.guess()})
 	default:
@@ -120,12 +111,8 @@ func (s *Store) Prefetch(slot index.Slot) (warm bool) {
 	if !slot.Found() || seg == nil {
 		return true
 	}
-	s.prefetchAt(seg, off)
+	seg.Prefetch(off, s.Typical())
 	return seg.Warm()
-}
-
-func (s *Store) prefetchAt(seg *segment.Segment, off int) {
-	seg.Prefetch(off, min(int(s.typical.Load()), maxPrefetch))
 }
 
 // PrefetchKey is Prefetch for the record's header and, mostly, its key.
@@ -147,7 +134,10 @@ func (s *Store) PrefetchBucket(h index.Hash) { s.index.Prefetch(h) }
 // and the next, which a search often reaches; and the caller's own line, unless that is 0.
 func (s *Store) PrefetchWrite(h index.Hash, own uintptr) {
 	lock := mem.Address(&s.ranges[RangeOf(h)])
-	mem.PrefetchWrites(s.index.Address(h), lock, cmp.Or(own, lock))
+	if own == 0 {
+		own = lock
+	}
+	mem.PrefetchWrites(s.index.Address(h), lock, own)
 }
 
 // PrefetchDeadline starts fetching the schedule's bucket of a hash.

@@ -14,16 +14,21 @@ const shortLimit = 504
 // foldLimit is the most bytes for one call of assembly, which the scheduler cannot interrupt.
 const foldLimit = 1 << 20
 
+// shortBelow is the length below which Extend is shortExtend. From there on it is longExtend.
+var shortBelow = func() int {
+	if cpu.X86.HasSSE42 {
+		return foldBlock
+	}
+	return 0
+}()
+
 //go:noescape
 func shortExtend(sum uint32, b []byte) uint32
 
-// Extend gives the CRC-32C of the bytes behind sum, followed by b.
-func Extend(sum uint32, b []byte) uint32 {
-	if len(b) < foldBlock && cpu.X86.HasSSE42 {
-		return shortExtend(sum, b)
-	}
-	return longExtend(sum, b)
-}
+// Extend returns the CRC-32C of the bytes behind sum, followed by b.
+//
+//go:noescape
+func Extend(sum uint32, b []byte) uint32
 
 func longExtend(sum uint32, b []byte) uint32 {
 	// With narrower vectors, folding is no quicker than hash/crc32.

@@ -1,5 +1,15 @@
 #include "textflag.h"
 
+// func Extend(sum uint32, b []byte) uint32
+TEXT ·Extend(SB), NOSPLIT, $0-36
+	MOVQ b_len+16(FP), CX
+	CMPQ CX, ·shortBelow(SB)
+	JCC  long
+	JMP  ·shortExtend(SB)
+
+long:
+	JMP ·longExtend(SB)
+
 // func shortExtend(sum uint32, b []byte) uint32
 TEXT ·shortExtend(SB), NOSPLIT, $0-36
 	MOVQ b_base+8(FP), SI
