@@ -117,7 +117,10 @@ func resizeUnderLoad(t *testing.T, policies []Policy, keys int, opts ...SetOptio
 	for w := range 3 {
 		rng := seeded(t, uint64(w))
 		all.Go(func() {
-			for !stop.Load() {
+			for n := 0; !stop.Load(); n++ {
+				if n%200 == 0 {
+					runtime.Gosched() // or each step of a Configure waits for a preemption
+				}
 				i := rng.IntN(keys)
 				want := valueOf(i, i%7*i%9000*min(keys, 1500)/1500)
 				if got, err := c.Get(keyOf(i)); err == nil && string(got) != string(want) {

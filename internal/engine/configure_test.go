@@ -35,6 +35,7 @@ func TestSettingsAreStored(t *testing.T) {
 }
 
 func TestShrinkingMovesLargeValuesIntoSmallSegments(t *testing.T) {
+	t.Parallel()
 	c := openAt(t, scratchDir(t), Options{MaxMemory: 256 * mib, Policy: thermos.NoEviction})
 	fill(t, c, 0, 100, 300*kib)
 	for i := range 98 {

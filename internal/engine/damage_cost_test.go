@@ -46,6 +46,7 @@ func (s *specimen) find(t *testing.T, b []byte) (files map[string][]byte, data [
 }
 
 func TestOneDamagedRecordCostsOneKey(t *testing.T) {
+	t.Parallel()
 	for _, closed := range []bool{true, false} {
 		s := smallSpecimen(t, closed)
 		for _, i := range []int{2000, 3000, 3999} {
@@ -104,6 +105,7 @@ func TestLargeValueThatRecoveryDropsForDamageIsReported(t *testing.T) {
 }
 
 func TestOneSmallFileLostCostsNothing(t *testing.T) {
+	t.Parallel()
 	for _, closed := range []bool{true, false} {
 		s := smallSpecimen(t, closed)
 		for name := range s.files {

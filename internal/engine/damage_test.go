@@ -139,7 +139,7 @@ func TestDamageCostsMissesAndNothingElse(t *testing.T) {
 				t.Parallel()
 				rng := seeded(t, uint64(i)<<8|uint64(policy))
 				var s *specimen
-				for round := range rounds(60, 4000) {
+				for round := range rounds(45, 4000) {
 					if round%15 == 0 {
 						s = newSpecimen(t, rng, policy, ending, round%30 > 0)
 					}

@@ -26,6 +26,7 @@ func TestActiveCycleKeepsToItsBudget(t *testing.T) {
 }
 
 func TestExpiredEntriesMakeWayBeforeLiveOnes(t *testing.T) {
+	t.Parallel()
 	for _, policy := range []thermos.Policy{thermos.AllKeysAdaptive, thermos.AllKeysLRU, thermos.AllKeysRandom, thermos.VolatileLFU, thermos.NoEviction} {
 		for _, oneIn := range []int{2, 10} {
 			clock := newClock()

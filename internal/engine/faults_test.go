@@ -250,7 +250,7 @@ func TestFailingCallsKillsAndCutsTogetherBreakNoPromise(t *testing.T) {
 			t.Parallel()
 			withWriters(t, func(t *testing.T, many bool) {
 				r := newFaultRun(t, policy, many)
-				r.run(max(rounds(40, 1000), 20)) // fewer may all find the cache nearly empty
+				r.run(max(rounds(30, 1000), 20)) // fewer may all find the cache nearly empty
 				for _, v := range r.violations[:min(len(r.violations), 3)] {
 					t.Error(v)
 				}

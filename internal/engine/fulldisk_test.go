@@ -47,6 +47,7 @@ func smallDisk(t *testing.T, dir string, capacity *atomic.Int64) hook {
 }
 
 func TestEvictingCacheGoesOnWithinAFullDisk(t *testing.T) {
+	t.Parallel()
 	for _, policy := range []thermos.Policy{thermos.AllKeysAdaptive, thermos.AllKeysLRU, thermos.VolatileLRU} {
 		for _, room := range []int64{600 * kib, 12 * mib} {
 			var capacity atomic.Int64
@@ -81,6 +82,7 @@ func TestEvictingCacheGoesOnWithinAFullDisk(t *testing.T) {
 }
 
 func TestNoEvictionCacheReportsAFullDisk(t *testing.T) {
+	t.Parallel()
 	var capacity atomic.Int64
 	dir := scratchDir(t)
 	opts := Options{Policy: thermos.NoEviction, manual: true, observer: smallDisk(t, dir, &capacity)}

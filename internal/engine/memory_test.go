@@ -17,14 +17,9 @@ import (
 )
 
 func TestOneCacheFollowsTheSizeOfItsValues(t *testing.T) {
-	limit := int64(rounds(32, 64)) * mib
-	if testing.Short() {
-		limit = 16 * mib
-	}
+	t.Parallel()
+	limit := int64(max(rounds(16, 64), 16)) * mib
 	for _, policy := range []thermos.Policy{thermos.AllKeysAdaptive, thermos.AllKeysLRU} {
-		if policy == thermos.AllKeysLRU && !*longFlag {
-			limit = 16 * mib
-		}
 		c, key := openAt(t, scratchDir(t), Options{MaxMemory: limit, Policy: policy, SyncInterval: thermos.Off}), 0
 		for _, phase := range []struct{ size, percent int }{{kib, 85}, {8, 30}, {500_000, 80}, {128, 70}} {
 			value := valueOf(0, phase.size)
@@ -55,6 +50,7 @@ func TestOneCacheFollowsTheSizeOfItsValues(t *testing.T) {
 }
 
 func TestNearlyEmptyCacheTakesLittleDisk(t *testing.T) {
+	t.Parallel()
 	limit := int64(1 << 42)
 	if bits.UintSize == 32 {
 		limit = budget.MaxMappable

@@ -56,6 +56,7 @@ func TestRecoverySaysHowItWent(t *testing.T) {
 }
 
 func TestFullCacheReopensWhole(t *testing.T) {
+	t.Parallel()
 	eachPolicy(t, func(t *testing.T, policy thermos.Policy) {
 		c := openAt(t, scratchDir(t), Options{MaxMemory: mib, Policy: policy, manual: true})
 		for i := range 40_000 {
@@ -72,6 +73,7 @@ func TestFullCacheReopensWhole(t *testing.T) {
 
 // A checkpoint is written in steps, between which entries come, go and move.
 func TestCheckpointUnderWritesIsExact(t *testing.T) {
+	t.Parallel()
 	for _, policy := range []thermos.Policy{thermos.AllKeysAdaptive, thermos.AllKeysLRU} {
 		var c *Cache
 		rng, serial := seeded(t, 0), 0

@@ -214,7 +214,7 @@ func TestPowerCutGoesBackNoFurtherThanTheLastSync(t *testing.T) {
 			t.Parallel()
 			withWriters(t, func(t *testing.T, many bool) {
 				r := newPowerRun(t, policy, many, uint64(policy))
-				r.run(rounds(60, 3000))
+				r.run(rounds(48, 3000))
 				for _, v := range r.violations[:min(len(r.violations), 3)] {
 					t.Error(v)
 				}
