@@ -79,32 +79,39 @@ func (m *Mapping) Rest(atOnce bool) {
 // to p, for which it needs a descriptor. It returns ErrGone if the file was cut.
 func (m *Mapping) Read(p []byte, off int) (copied bool, err error) {
 	err = m.dir.look(OpRead, m.name, int64(len(p)), func() error {
-		err := m.withDescriptor(func(f *os.File) error {
-			_, err := f.ReadAt(p, int64(off))
-			return err
-		})
-		copied = err == nil
-		switch {
-		case errors.Is(err, io.EOF):
-			return ErrGone
-		case errors.Is(err, errNoDescriptor):
-			mem.AdviseNeeded(m.pages(off, len(p)))
-			if err = mem.Load(m.pages(off, len(p))); errors.Is(err, errors.ErrUnsupported) {
-				return nil // a fault will have to do
-			}
-		}
+		copied, err = m.read(p, off)
 		return err
 	})
 	return copied, err
 }
 
+func (m *Mapping) read(p []byte, off int) (copied bool, err error) {
+	err = m.withDescriptor(func(f *os.File) error {
+		_, err := f.ReadAt(p, int64(off))
+		return err
+	})
+	switch {
+	case errors.Is(err, io.EOF):
+		return false, ErrGone
+	case errors.Is(err, errNoDescriptor):
+		mem.AdviseNeeded(m.pages(off, len(p)))
+		if err = mem.Load(m.pages(off, len(p))); errors.Is(err, errors.ErrUnsupported) {
+			return false, nil // a fault will have to do
+		}
+		return false, err
+	}
+	return err == nil, err
+}
+
 // Load reads n bytes at off, and maps them where the system can. It is for long stretches.
 func (m *Mapping) Load(off, n int) error {
-	err := m.dir.look(OpRead, m.name, int64(n), func() error { return mem.Load(m.pages(off, n)) })
-	if errors.Is(err, errors.ErrUnsupported) {
-		_, err = m.Read(make([]byte, n), off)
-	}
-	return err
+	return m.dir.look(OpRead, m.name, int64(n), func() error {
+		err := mem.Load(m.pages(off, n))
+		if errors.Is(err, errors.ErrUnsupported) {
+			_, err = m.read(make([]byte, n), off)
+		}
+		return err
+	})
 }
 
 func (m *Mapping) pages(off, n int) []byte { return m.data[off-off%os.Getpagesize() : off+n] }
