@@ -20,6 +20,7 @@ func (m *Mapping) Reserve(n int) error {
 		return nil
 	}
 	page := os.Getpagesize()
+	n = min(n, len(m.data)) // so that rounding it up fits 32 bits
 	from, to := m.reserved.Load(), int64(min((n+page-1)/page*page, len(m.data)))
 	return m.dir.do(OpWrite, m.name, 0, func(folder) error {
 		err := m.withFile(os.O_RDWR, func(f *os.File) error { return reserveAgain(f, from, to) })
