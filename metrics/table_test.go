@@ -65,6 +65,7 @@ func TestTableCollectorExportsEachFigureWithTheTablesName(t *testing.T) {
 }
 
 func TestShareCollectorExportsTheOwnersFiguresInAGuest(t *testing.T) {
+	testkit.NeedUnixSockets(t)
 	dir := testkit.ScratchDir(t)
 	var caches [2]*share.Cache
 	for i := range caches {

@@ -77,6 +77,7 @@ func TestWhatWasEndedStaysSoAfterAKill(t *testing.T) {
 
 func TestTableGoesOnWhenItsProcessBecomesTheOwner(t *testing.T) {
 	t.Parallel()
+	testkit.NeedUnixSockets(t)
 	r, dir := &rig{T: t, settle: func() {}}, testkit.ScratchDir(t)
 	var caches [3]*share.Cache
 	for i := range caches {

@@ -91,6 +91,7 @@ func (r *rig) openCache(opts thermos.Options) {
 
 // openShared makes a and b guests.
 func (r *rig) openShared(opts thermos.Options) {
+	testkit.NeedUnixSockets(r)
 	dir := testkit.ScratchDir(r)
 	var all [3]*share.Cache
 	r.restart = func() {
