@@ -6,6 +6,7 @@ import (
 	"github.com/thermos-cache/thermos/arena/need"
 	"github.com/thermos-cache/thermos/arena/segment"
 	"github.com/thermos-cache/thermos/internal/sys/disk"
+	"github.com/thermos-cache/thermos/internal/sys/mem"
 )
 
 // Getting room at a head takes a few steps, which next chooses. Provide makes those that need
@@ -120,7 +121,12 @@ func (l *Log) Supply(bytes, reserve int) error {
 	if next == stepExtend {
 		s.Pin()
 	}
+	blocks := l.blocksFile
 	set.mu.Unlock()
+	if blocks != nil && set.table.Losing.Load() {
+		// An append stores its digest there. The file may have been unmapped since, which is an error and no more.
+		_ = mem.Load(blocks.Bytes())
+	}
 	switch {
 	case held:
 		defer s.Drop()

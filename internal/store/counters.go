@@ -27,12 +27,13 @@ func (l *Latency) Add(d time.Duration) {
 // Counters sums those of all writers.
 func (s *Store) Counters() *Counters {
 	sum := new(Counters)
+	sums, latencies := sum.sums(), sum.latencies()
 	for _, w := range s.writers {
 		for i, c := range w.sums() {
-			sum.sums()[i].Add(c.Load())
+			sums[i].Add(c.Load())
 		}
 		for i, l := range w.latencies() {
-			sum.latencies()[i].Max.Store(max(sum.latencies()[i].Max.Load(), l.Max.Load()))
+			latencies[i].Max.Store(max(latencies[i].Max.Load(), l.Max.Load()))
 		}
 	}
 	return sum
