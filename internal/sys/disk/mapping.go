@@ -170,7 +170,7 @@ func (m *Mapping) Sync() error {
 	}
 	return m.dir.do(OpSync, m.name, 0, func(folder) error {
 		return m.whileMapped("sync", func() error {
-			if err := uninterrupted(m.data.Flush); err != nil || flushIsDurable {
+			if err := uninterrupted(func() error { return flush(m.data) }); err != nil || flushIsDurable {
 				return flushed(err)
 			}
 			err := m.withFile(os.O_RDWR, func(f *os.File) error { return flushed(withoutPath(f.Sync())) })

@@ -7,6 +7,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/thermos-cache/thermos/internal/sys/mem"
 )
 
 const (
@@ -73,7 +75,14 @@ func (f folder) createUnnamed(name string) (*os.File, func() error) {
 	}
 }
 
-func syncData(f *os.File) error { return pathError("sync", f.Name(), control(f, unix.Fdatasync)) }
+func syncData(f *os.File) error {
+	err := control(f, func(fd int) error { return mem.Blocking(unix.SYS_FDATASYNC, uintptr(fd), 0, 0) })
+	return pathError("sync", f.Name(), err)
+}
+
+func flush(data []byte) error {
+	return mem.Blocking(unix.SYS_MSYNC, mem.Address(&data[0]), uintptr(len(data)), unix.MS_SYNC)
+}
 
 // allocate takes a refusal by a sandbox or a file system for a call that is not supported.
 func allocate(f *os.File, mode uint32, from, to int64) error {

@@ -1,7 +1,7 @@
 // Package mem is the memory that Go's heap does not manage: anonymous regions,
 // advice to the kernel, faults, and the few things that need assembly.
-// Every use of package unsafe in the module is in this file, but for two link names in proc.go
-// and a system call in resident_linux.go.
+// Every use of package unsafe in the module is in this file, but for link names in proc.go and
+// blocking_linux.go, and a system call in resident_linux.go.
 package mem
 
 import (
