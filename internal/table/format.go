@@ -15,7 +15,10 @@ type format[K comparable, V any] struct{ *Table[K, V] }
 // Decode checks the marks of another's load too, since the caller may have come after an Invalidate that the load began before.
 func (f format[K, V]) Decode(ctx context.Context, w load.Want[K], it backend.Item, recent bool) (v V, err error) {
 	e, r := f.parse(&it)
-	if r != hit || !recent && f.stillHolds(ctx, &e) != nil {
+	if r == missOtherShape {
+		f.confirm(ctx, w.Name, &e, &it)
+	}
+	if r != hit || !recent && !f.confirm(ctx, w.Name, &e, &it) {
 		return v, load.ErrUnusable
 	}
 	v, r = f.decode(&e, w.Name)

@@ -29,7 +29,7 @@ func (t *Table[K, V]) decodedHit(ctx context.Context, key K) *decoded[K, V] {
 		return nil
 	}
 	d.touch()
-	t.figures.stripe().decodedHits.Add(1)
+	t.figures.decodedHits.Inc()
 	return d
 }
 

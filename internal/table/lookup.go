@@ -91,9 +91,14 @@ func (t *Table[K, V]) parse(it *backend.Item) (Entry, result) {
 
 func (t *Table[K, V]) settle(ctx context.Context, v *view, l *lookup[K, V], it *backend.Item) {
 	confirmed := false
-	if l.result == hit && !v.holds(&l.entry) {
-		l.result = t.confirm(ctx, l, it)
+	switch {
+	case l.result == hit && !v.holds(&l.entry): // in a fleet, the entry may be newer than the node's copy of a mark
 		confirmed = true
+		if !t.confirm(ctx, l.Name, &l.entry, it) {
+			l.result = missInvalidated
+		}
+	case l.result == missOtherShape && t.loader != nil:
+		t.confirm(ctx, l.Name, &l.entry, it)
 	}
 	var known *decoded[K, V]
 	if t.decoded != nil {
@@ -104,11 +109,11 @@ func (t *Table[K, V]) settle(ctx context.Context, v *view, l *lookup[K, V], it *
 	case known != nil && known.versions[0] == it.Version: // only its marks have moved
 		l.value = known.value
 		known.touch()
-		t.figures.stripe().decodedHits.Add(1)
+		t.figures.decodedHits.Inc()
 	default:
 		l.value, l.result = t.decode(&l.entry, l.Name)
 		if l.result == hit {
-			t.figures.stripe().otherHits.Add(1)
+			t.figures.otherHits.Inc()
 		}
 	}
 	if l.result != hit {
@@ -125,18 +130,18 @@ func (t *Table[K, V]) settle(ctx context.Context, v *view, l *lookup[K, V], it *
 	}
 }
 
-// confirm looks again at an entry that does not seem to hold: in a fleet, the entry may be newer
-// than the node's copy of a mark. Without a source to replace it, an ended entry is removed,
-// or the reads that it fails would keep it from being evicted.
-func (t *Table[K, V]) confirm(ctx context.Context, l *lookup[K, V], it *backend.Item) result {
-	holds, err := t.marks.holds(ctx, &l.entry)
-	if holds {
-		return hit
+// confirm reports whether an entry holds, by its marks as they are now. It removes one that has ended.
+// Otherwise the reads that it fails would keep it from being evicted, and this could happen:
+//
+//	reader: finds the ended entry, and begins a load
+//	sweep:  removes the entry, which wins over the load as any Delete does
+//	reader: stores nothing
+func (t *Table[K, V]) confirm(ctx context.Context, name string, e *Entry, it *backend.Item) bool {
+	holds, err := t.marks.holds(ctx, e)
+	if !holds && err == nil {
+		_ = removeIfSame(ctx, t.store, name, it.Digest()) // or a sweep does
 	}
-	if err == nil && t.loader == nil {
-		_ = removeIfSame(ctx, t.store, l.Name, it.Digest()) // or a sweep does
-	}
-	return missInvalidated
+	return holds
 }
 
 // decode returns the value of an entry that has this table's shape.

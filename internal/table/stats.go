@@ -31,22 +31,14 @@ type LoadStats struct {
 	Within                     [len(LoadBounds)]int64 // how many took at most each bound
 }
 
-// figures are the counters behind Stats. Each core counts its hits on a cache line of its own.
+// figures are the counters behind Stats.
 type figures struct {
-	_       [mem.CacheLine]byte
-	stripes [64]hitCounts
-	misses  [hit]atomic.Int64 // by result
+	decodedHits, otherHits mem.ProcCounter
+	misses                 [hit]atomic.Int64 // by result
 
 	mu    sync.Mutex
 	loads LoadStats
 }
-
-type hitCounts struct {
-	decodedHits, otherHits atomic.Int64
-	_                      [mem.CacheLine - 16]byte
-}
-
-func (f *figures) stripe() *hitCounts { return &f.stripes[uint(mem.Processor())%uint(len(f.stripes))] }
 
 func (f *figures) observeLoad(took time.Duration, refresh, failed bool) {
 	f.mu.Lock()
@@ -75,11 +67,8 @@ func (t *Table[K, V]) Stats() Stats {
 		Absent: f.misses[missAbsent].Load(), Remembered: f.misses[missRemembered].Load(), Invalidated: f.misses[missInvalidated].Load(),
 		OtherShape: f.misses[missOtherShape].Load(), Unreadable: f.misses[missUnreadable].Load(),
 	}
-	for i := range f.stripes {
-		decoded := f.stripes[i].decodedHits.Load()
-		s.DecodedHits += decoded
-		s.Hits += decoded + f.stripes[i].otherHits.Load()
-	}
+	s.DecodedHits = f.decodedHits.Load()
+	s.Hits = s.DecodedHits + f.otherHits.Load()
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	s.LoadStats = f.loads

@@ -1,0 +1,78 @@
+package tables
+
+import (
+	"context"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/thermos-cache/thermos"
+	"github.com/thermos-cache/thermos/internal/backend"
+	"github.com/thermos-cache/thermos/internal/table"
+)
+
+// A slowSweep is a backend in which a sweep stops once it has decided to remove an entry.
+type slowSweep struct {
+	backend.Store
+	gate
+	once sync.Once
+}
+
+func (s *slowSweep) Storage() backend.Store { return s }
+
+func (s *slowSweep) Update(ctx context.Context, key string, decide func(backend.Item) (backend.Write, error)) error {
+	return s.Store.Update(ctx, key, func(it backend.Item) (backend.Write, error) {
+		if stored, _ := table.ParseKey(key); stored.Kind == table.PlainKey {
+			s.once.Do(func() {
+				close(s.entered)
+				<-s.opened
+			})
+		}
+		return decide(it)
+	})
+}
+
+// clearSlowly returns when the sweep of a Clear is about to remove the table's one entry. finish lets it end.
+func (r *rig) clearSlowly() (finish func()) {
+	slow := &slowSweep{Store: r.b.Storage(), gate: gate{make(chan struct{}), make(chan struct{})}}
+	must(r, newTable(r, slow, "rows", options{}).Clear(r.Context()))
+	<-slow.entered
+	r.settle()
+	return func() {
+		close(slow.opened)
+		r.eventually("the sweep has ended", func() bool {
+			return !strings.Contains(strings.Join(r.storedKeys(table.BookkeepingKey), " "), "sweep")
+		})
+		r.settle()
+	}
+}
+
+func TestSweepSparesALoadThatBeganAfterTheClear(t *testing.T) {
+	for name, version := range map[string]string{"same shape": "", "another shape": "old"} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, thermos.Options{}, func(r *rig) {
+				var s source
+				a := newTable(r, r.a, "rows", options{Load: s.load})
+				must(r, newTable(r, r.b, "rows", options{Version: version}).Set(r.Context(), 1, row{Edition: 7}))
+				finishSweep := r.clearSlowly()
+				finishLoad := s.begin(r, a, 1)
+				finishSweep()
+				must(r, errOnly(finishLoad()))
+				wantValue(r, a, 1, row{1, "g", 0})
+				equal(r, "loads", s.calls.Load(), 1)
+			})
+		})
+	}
+}
+
+func TestSweepSparesASetAfterTheClear(t *testing.T) {
+	onEach(t, thermos.Options{}, func(r *rig) {
+		a, b := pair(r, options{})
+		must(r, a.Set(r.Context(), 1, row{ID: 1}))
+		finishSweep := r.clearSlowly()
+		must(r, a.Set(r.Context(), 1, row{ID: 1}))
+		finishSweep()
+		wantValue(r, a, 1, row{ID: 1})
+		wantValue(r, b, 1, row{ID: 1})
+	})
+}
