@@ -3,6 +3,7 @@ package thermos
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/thermos-cache/thermos/internal/backend"
 	"github.com/thermos-cache/thermos/internal/load"
@@ -70,8 +71,37 @@ func (s storage) Fill(ctx context.Context, j *load.Job, calls []*load.Call) {
 	if !j.Ask(needed) {
 		return
 	}
+	var values []*load.Call
 	for _, c := range needed {
-		guard(func() { s.keep(ctx, c) })
+		if w := &c.Result.Write; len(needed) > 1 && w.Action == backend.Put && !w.Missing && len(w.Value) <= largestBatched {
+			values = append(values, c)
+		} else {
+			guard(func() { s.keep(ctx, c) })
+		}
+	}
+	for batch := range slices.Chunk(values, longestBatch) {
+		guard(func() { s.keepMany(ctx, batch) })
+	}
+}
+
+// These bound what is stored under one guard, since transactions wait for it.
+const (
+	longestBatch   = 128     // values
+	largestBatched = 4 << 10 // bytes of one
+)
+
+// keepMany is keep for results that are values. One that fails does not stop the others.
+func (s storage) keepMany(ctx context.Context, values []*load.Call) {
+	for len(values) > 0 {
+		done, err := s.c.engine.SetMany(ctx, len(values), func(i int) write.Item {
+			c := values[i]
+			return s.itemOf(c.Key, &c.Result.Write, c.Watch.(*write.Watch))
+		})
+		if done == len(values) {
+			return
+		}
+		noteNotStored(values[done], err)
+		values = values[done+1:]
 	}
 }
 
@@ -81,7 +111,11 @@ func (s storage) keep(ctx context.Context, c *load.Call) {
 	if w.Action == backend.Put && w.Missing && !s.admitsMiss(c.Key, w.Value) {
 		w.Action = backend.Remove // whatever the key holds is outdated
 	}
-	err := s.write(ctx, c.Key, &w, c.Watch.(*write.Watch))
+	noteNotStored(c, s.write(ctx, c.Key, &w, c.Watch.(*write.Watch)))
+}
+
+// noteNotStored passes over a result that has lost to another write, or to Close.
+func noteNotStored(c *load.Call, err error) {
 	if err != nil && !isOverruled(err) && !errors.Is(err, ErrClosed) {
 		c.NotStored(err)
 	}

@@ -49,12 +49,10 @@ func (e *recordedEngine) GetVersion(ctx context.Context, dst []byte, key string,
 	return out, version, err
 }
 
-// Hit knows no key, so it declines one of the sample. The table then reads the key, and still spares the decoding.
-func (e *recordedEngine) Hit(v lookup.Version) bool {
-	if r := e.recorder.Load(); r != nil && v.Hash <= r.Limit() {
-		return false
-	}
-	return e.Engine.Hit(v)
+// samples reports whether a version is of a key in the sample.
+func (e *recordedEngine) samples(v *lookup.Version) bool {
+	r := e.recorder.Load()
+	return r != nil && v.Hash <= r.Limit()
 }
 
 func (e *recordedEngine) GetMany(ctx context.Context, keys []string, fn func(i int, value []byte)) error {

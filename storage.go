@@ -3,6 +3,7 @@ package thermos
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/thermos-cache/thermos/expire"
 	"github.com/thermos-cache/thermos/internal/backend"
@@ -23,6 +24,8 @@ func (c *Cache) Storage() backend.Store { return storage{c} }
 // A storage is a Cache as a backend.Store. Tables, loaders and their like reach the engine only through it.
 type storage struct{ c *Cache }
 
+var _ backend.Local = storage{}
+
 func (s storage) Env() backend.Env {
 	env := s.c.loads.Env()
 	env.ReadOnly = s.c.opts.ReadOnly
@@ -30,6 +33,15 @@ func (s storage) Env() backend.Env {
 }
 
 func (s storage) Evicts(context.Context) bool { return s.c.engine.Settings().Policy.AllKeys() }
+
+func (s storage) Get(ctx context.Context, key string) ([]byte, error) {
+	var got lookup.Attrs
+	value, err := s.c.engine.Get(ctx, []byte{}, key, lookup.Counted, &got)
+	if err != nil || got.Type != entry.TypeBytes {
+		return nil, readError(err, key, got.Type, TypeBytes)
+	}
+	return value, nil
+}
 
 func (s storage) Read(ctx context.Context, q backend.Query, items []backend.Item) error {
 	if len(q.Keys) > minBatch {
@@ -88,13 +100,16 @@ func (s storage) count(key string, it *backend.Item, hit bool) {
 	s.c.engine.noteCounted(key, it, hit)
 }
 
+// Hit knows no key, so it declines one that is being recorded. The table then reads the key, and still spares the decoding.
 func (s storage) Hit(_ context.Context, versions []backend.Version) bool {
-	for i := 1; i < len(versions); i++ {
-		if !s.c.engine.Holds(versions[i].Record) {
-			return false
-		}
+	if versions[0].Owner != 0 || s.c.engine.samples(&versions[0].Record) {
+		return false
 	}
-	return versions[0].Owner == 0 && s.c.engine.Hit(versions[0].Record)
+	records := make([]*lookup.Version, 0, 4)
+	for i := range slices.Backward(versions) { // the marks are hot, and meanwhile the entry's bucket arrives
+		records = append(records, &versions[i].Record)
+	}
+	return s.c.engine.Hit(records)
 }
 
 func (s storage) Prefetch(hash uint32) { s.c.engine.Prefetch(hash) }
@@ -121,12 +136,18 @@ func (s storage) write(ctx context.Context, key string, w *backend.Write, unchan
 		_, err := s.remove(ctx, key, unchanged)
 		return err
 	}
-	kind, terms := w.Type, s.c.terms(optionOf(w.Terms))
-	terms.Unchanged = unchanged
+	it := s.itemOf(key, w, unchanged)
+	return s.c.engine.Set(ctx, key, it.Value, it.Type, it.Terms)
+}
+
+// itemOf returns a Put as the engine takes it.
+func (s storage) itemOf(key string, w *backend.Write, unchanged *write.Watch) write.Item {
+	it := write.Item{Key: key, Value: w.Value, Type: w.Type, Terms: s.c.terms(optionOf(w.Terms))}
+	it.Terms.Unchanged = unchanged
 	if w.Missing {
-		kind = entry.TypeAbsent
+		it.Type = entry.TypeAbsent
 	}
-	return s.c.engine.Set(ctx, key, w.Value, kind, terms)
+	return it
 }
 
 // optionOf undoes [Resolve].
@@ -189,6 +210,21 @@ func (s storage) tryUpdate(ctx context.Context, key string, decide func(backend.
 	w.Terms.IfAbsent = !w.Terms.IfPresent
 	err = s.write(ctx, key, &w, watch)
 	return isOverruled(err), err
+}
+
+func (s storage) Change(ctx context.Context, key string, decide func() backend.Write) error {
+	for {
+		watch, err := s.watch(key, false)
+		if err != nil {
+			return err
+		}
+		w := decide()
+		err = s.write(ctx, key, &w, watch)
+		watch.Close()
+		if !errors.Is(err, ErrChanged) {
+			return err
+		}
+	}
 }
 
 // watch starts to watch a key for writes and, if asked, for changes of its deadline.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/thermos-cache/thermos"
 	"github.com/thermos-cache/thermos/fleet/internal/remote"
+	"github.com/thermos-cache/thermos/internal/backend"
 	"github.com/thermos-cache/thermos/internal/load"
 	"github.com/thermos-cache/thermos/internal/notify"
 )
@@ -73,7 +74,7 @@ func New(ctx context.Context, local *thermos.Cache, remote redis.UniversalClient
 }
 
 func assemble(local *thermos.Cache, client redis.UniversalClient, opts Options) *Cache {
-	c := &Cache{opts: opts, born: time.Now(), local: local, copies: newCopies(local)}
+	c := &Cache{opts: opts, born: time.Now(), local: local, copies: newCopies(local.Storage().(backend.Local))}
 	c.bookmark = newBookmark(local, opts.Namespace, opts.Partitions)
 	cfg := opts.remoteConfig()
 	cfg.Returning = c.bookmark.load()

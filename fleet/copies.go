@@ -1,7 +1,7 @@
 package fleet
 
 import (
-	"errors"
+	"context"
 	"hash/maphash"
 	"maps"
 	"math"
@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/thermos-cache/thermos"
 	"github.com/thermos-cache/thermos/fleet/internal/remote"
+	"github.com/thermos-cache/thermos/internal/backend"
 )
 
 // copies makes every write to the local cache but a sweep's. It keeps an answer from Redis
@@ -25,7 +25,7 @@ import (
 // noted and then applied. One of the two sees the other. No lock is held during a local
 // write, because the local cache's listener may call the node.
 type copies struct {
-	local   *thermos.Cache
+	local   backend.Local
 	seed    maphash.Seed
 	stripes [64]stripe
 	open    sync.RWMutex // read-locked by each store, and locked for good by close
@@ -58,7 +58,7 @@ type ticket struct {
 	writes int
 }
 
-func newCopies(local *thermos.Cache) *copies {
+func newCopies(local backend.Local) *copies {
 	c := &copies{local: local, seed: maphash.MakeSeed()}
 	for i := range c.stripes {
 		c.stripes[i].busy = map[string]*activity{}
@@ -132,47 +132,48 @@ func (t *ticket) covers(at remote.Position) bool {
 }
 
 // store keeps what the ticket's call gave, if that is safe and there is room, and reports whether it did.
-func (c *copies) store(t *ticket, r record, at remote.Position) bool {
+func (c *copies) store(ctx context.Context, t *ticket, r record, at remote.Position) bool {
 	if r == nil || !c.open.TryRLock() {
 		return false
 	}
 	defer c.open.RUnlock()
-	expiry := thermos.WithDeadline(time.Time{})
+	terms := backend.Forever()
 	if deadline := r.deadline(); deadline != 0 {
 		left := deadline - t.follower.redisTime(t.follower.node.now())
 		if left <= 0 {
 			return false
 		}
-		expiry = thermos.WithTTL(time.Duration(min(left, math.MaxInt64/1_000_000)) * time.Millisecond)
+		terms = backend.Terms{TTL: time.Duration(min(left, math.MaxInt64/1_000_000)) * time.Millisecond}
 	}
 	stored := false
-	err := c.watching(t.key, func(w *thermos.Watch) error {
+	err := c.local.Change(ctx, t.key, func() backend.Write {
 		stored = t.covers(at)
 		if !stored {
-			return nil
+			return backend.Write{Action: backend.Keep}
 		}
-		return w.Set(r, expiry)
+		return backend.PutBytes(r, terms)
 	})
 	return stored && err == nil
 }
 
 // wrote ends a write of this node's, whatever came of it. Afterwards the local cache
-// holds r or nothing, and no read or load from before can change that.
-func (c *copies) wrote(t *ticket, r record, at remote.Position) error {
+// holds r or nothing, and no read or load from before can change that. If ctx ends while
+// it waits for the disk, it returns that error, and the old copy stays until the log tells of the write.
+func (c *copies) wrote(ctx context.Context, t *ticket, r record, at remote.Position) error {
 	t.stripe.mu.Lock()
 	t.activity.writes++
 	t.writes++
 	delete(t.stripe.flights, t.key)
 	t.stripe.mu.Unlock()
-	if c.store(t, r, at) {
+	if c.store(ctx, t, r, at) {
 		return nil
 	}
-	_, err := c.local.Delete(t.key)
+	_, err := c.local.Delete(ctx, t.key)
 	return err
 }
 
 // invalidate applies an entry of the log.
-func (c *copies) invalidate(in *term, change remote.Change) error {
+func (c *copies) invalidate(ctx context.Context, in *term, change remote.Change) error {
 	s := c.lock(change.Key)
 	a := s.busy[change.Key]
 	if a != nil {
@@ -182,33 +183,27 @@ func (c *copies) invalidate(in *term, change remote.Change) error {
 	s.mu.Unlock()
 
 	if a == nil { // no store of an older value is under way, and none can begin
-		e, err := c.local.Peek(change.Key)
-		if errors.Is(err, thermos.ErrNotFound) || err == nil && includes(e.Value, change) {
+		r, err := c.peek(ctx, change.Key)
+		if err == nil && (r == nil || r.includes(change)) {
 			return nil
 		}
 	}
-	return c.watching(change.Key, func(w *thermos.Watch) error {
-		if e, err := c.local.Peek(change.Key); err == nil && includes(e.Value, change) {
-			return nil
+	return c.local.Change(ctx, change.Key, func() backend.Write {
+		if r, err := c.peek(ctx, change.Key); err == nil && r.includes(change) {
+			return backend.Write{Action: backend.Keep}
 		}
-		_, err := w.Delete()
-		return err
+		return backend.Write{Action: backend.Remove}
 	})
 }
 
-func includes(r record, change remote.Change) bool { return r.valid() && r.seq() >= change.At.Seq }
-
-// watching repeats fn until nobody else writes the key meanwhile.
-func (c *copies) watching(key string, fn func(*thermos.Watch) error) error {
-	for {
-		w, err := c.local.Watch(key)
-		if err != nil {
-			return err
-		}
-		err = fn(w)
-		w.Close()
-		if !errors.Is(err, thermos.ErrChanged) {
-			return err
-		}
+// peek returns nil for a miss, and counts as no access.
+func (c *copies) peek(ctx context.Context, key string) (record, error) {
+	var items [1]backend.Item
+	err := c.local.Read(ctx, backend.Query{Keys: []string{key}, Mode: backend.Peek}, items[:])
+	if !items[0].Found {
+		return nil, err
 	}
+	return items[0].Value, err
 }
+
+func (r record) includes(change remote.Change) bool { return r.valid() && r.seq() >= change.At.Seq }

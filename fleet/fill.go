@@ -107,7 +107,7 @@ func (s storage) readOrLease(ctx context.Context, f *follower, key string) (got 
 		return err
 	})
 	if got.Found || got.Lease != nil {
-		r = s.found(&t, got.Entry)
+		r = s.found(ctx, &t, got.Entry)
 	}
 	return got, r, err
 }
@@ -226,7 +226,7 @@ func (s storage) keep(ctx context.Context, j *load.Job, c *claim) error {
 		return s.failed(ctx, err)
 	}
 	c.lease = nil
-	s.copies.store(&t, newRecord(w.Value, thermos.Type(kindOf(&w.Item)), stamp), stamp.AsOf)
+	s.copies.store(ctx, &t, newRecord(w.Value, thermos.Type(kindOf(&w.Item)), stamp), stamp.AsOf)
 	return nil
 }
 

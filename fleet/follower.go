@@ -219,7 +219,7 @@ func (f *follower) apply(t *term, changes []remote.Change) error {
 		if change.At.Seq <= cursor {
 			continue
 		}
-		if err := f.node.copies.invalidate(t, change); err != nil {
+		if err := f.node.copies.invalidate(f.node.life, t, change); err != nil {
 			return err
 		}
 		t.cursor.Store(change.At.Seq)

@@ -22,7 +22,7 @@ func (c *Cache) Get(ctx context.Context, key string) ([]byte, error) {
 // get returns nil for a miss.
 func (c *Cache) get(ctx context.Context, key string) (record, error) {
 	f := c.followerOf(key)
-	if r := c.hit(f, key); r != nil {
+	if r := c.hit(ctx, f, key); r != nil {
 		return r, nil
 	}
 	return c.fetch(ctx, f, key)
@@ -30,15 +30,15 @@ func (c *Cache) get(ctx context.Context, key string) (record, error) {
 
 // hit returns the local record if it may be served, and else nil. It reads the clock each
 // time, where a timer would be cheaper: after a process was frozen, its timers are late.
-func (c *Cache) hit(f *follower, key string) record {
+func (c *Cache) hit(ctx context.Context, f *follower, key string) record {
 	if now := c.now(); f.fresh(now) {
-		return c.readLocal(f, key, now)
+		return c.readLocal(ctx, f, key, now)
 	}
 	return nil
 }
 
-func (c *Cache) readLocal(f *follower, key string, now time.Duration) record {
-	data, err := c.local.Get(key)
+func (c *Cache) readLocal(ctx context.Context, f *follower, key string, now time.Duration) record {
+	data, err := c.copies.local.Get(ctx, key)
 	if err != nil {
 		return nil
 	}
@@ -63,7 +63,7 @@ func (c *Cache) stale(ctx context.Context, f *follower, key string) record {
 	if !c.opts.ServeStale || ctx.Err() != nil {
 		return nil
 	}
-	r := c.readLocal(f, key, c.now())
+	r := c.readLocal(ctx, f, key, c.now())
 	if r != nil {
 		c.counters.staleHits.Add(1)
 	}
@@ -98,14 +98,14 @@ func (c *Cache) failed(ctx context.Context, err error) error {
 }
 
 // found counts an answer of Redis and keeps a copy of it.
-func (c *Cache) found(t *ticket, e remote.Entry) record {
+func (c *Cache) found(ctx context.Context, t *ticket, e remote.Entry) record {
 	r := recordOf(e)
 	if r == nil {
 		c.counters.misses.Add(1)
 		return nil
 	}
 	c.counters.remoteHits.Add(1)
-	c.copies.store(t, r, e.AsOf)
+	c.copies.store(ctx, t, r, e.AsOf)
 	return r
 }
 
@@ -122,7 +122,7 @@ func (c *Cache) fetch(ctx context.Context, f *follower, key string) (record, err
 		return err
 	})
 	if err == nil {
-		return c.found(&t, e), nil
+		return c.found(ctx, &t, e), nil
 	}
 	if r := c.stale(ctx, f, key); r != nil {
 		return r, nil

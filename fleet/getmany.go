@@ -24,7 +24,7 @@ func getMany[V any](ctx context.Context, c *Cache, keys []string, decode func(re
 		if _, seen := records[key]; seen {
 			continue
 		}
-		r := c.hit(c.followerOf(key), key)
+		r := c.hit(ctx, c.followerOf(key), key)
 		records[key] = r
 		if r == nil {
 			missing = append(missing, key)
@@ -74,7 +74,7 @@ func (c *Cache) fetchMany(ctx context.Context, keys []string, into map[string]re
 	var err error
 	for i, key := range keys {
 		if failure == nil {
-			into[key] = c.found(&tickets[i], entries[i])
+			into[key] = c.found(ctx, &tickets[i], entries[i])
 			continue
 		}
 		into[key] = c.stale(ctx, tickets[i].follower, key)

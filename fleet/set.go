@@ -78,5 +78,5 @@ func (c *Cache) write(ctx context.Context, w remote.Write) (hadValue bool, err e
 			r = newRecord(w.Value, thermos.Type(w.Type), written.Stamp)
 		}
 	}
-	return written.HadValue, cmp.Or(c.failed(ctx, err), c.copies.wrote(&t, r, written.AsOf))
+	return written.HadValue, cmp.Or(c.failed(ctx, err), c.copies.wrote(ctx, &t, r, written.AsOf))
 }

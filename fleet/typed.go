@@ -57,7 +57,7 @@ func (t *Typed[V]) GetOrLoad(ctx context.Context, key string, fn func(context.Co
 		return v, err
 	}
 	c, f := t.cache, t.cache.followerOf(key)
-	r := c.hit(f, key)
+	r := c.hit(ctx, f, key)
 	if r != nil {
 		v, err = t.decode(r, key)
 		if err == nil || backend.Type(r.kind()) != t.codec.Type && !errors.Is(err, thermos.ErrNotFound) {

@@ -42,6 +42,15 @@ type Store interface {
 	Env() Env
 }
 
+// A Local is the Store of one process's cache, in which a fleet's node keeps its copies.
+type Local interface {
+	Store
+	// Get returns a copy of a value of TypeBytes, and counts the hit or the miss.
+	Get(ctx context.Context, key string) ([]byte, error)
+	// Change is Update for a decide that needs no item, so it reads nothing.
+	Change(ctx context.Context, key string, decide func() Write) error
+}
+
 // An Env is what surrounds a cache in this process.
 type Env struct {
 	Life     context.Context // ends when the cache is closed

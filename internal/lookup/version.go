@@ -29,37 +29,34 @@ func (r *Reader) GetVersion(ctx context.Context, dst []byte, key string, mode Mo
 	return out, q.version, err
 }
 
-// Hit reports whether a Version is still its key's present one, and unexpired. If so it counts
-// as a read. It takes no lock, and needs none of the record's bytes.
-func (r *Reader) Hit(v Version) bool { return r.current(v, grace.Hit) }
-
-// Holds is Hit that counts for the policy alone.
-func (r *Reader) Holds(v Version) bool { return r.current(v, grace.Neither) }
-
-func (r *Reader) current(v Version, outcome grace.Outcome) bool {
+// Hit reports whether each version is still its key's present one, and unexpired. If so, all count as
+// accesses, and together as one hit. It takes no lock, and needs none of the records' bytes.
+func (r *Reader) Hit(versions []*Version) bool {
 	now := r.clock.Begin()
-	if v.Nonce == 0 || v.Deadline != 0 && r.clock.Passed(expire.Deadline(v.Deadline), &now) || r.view && r.Behind() {
+	if r.view && r.Behind() {
 		return false
 	}
-	pass := r.readers.Enter()
-	slot, found := r.locate(v)
-	if !found {
+	s, pass := r.store, r.readers.Enter()
+	began := r.epoch.Begin()
+	if s.Closed() {
 		pass.Leave(grace.Neither)
 		return false
 	}
-	r.touch(slot, Uncounted)
-	pass.Leave(outcome)
-	return true
-}
-
-func (r *Reader) locate(v Version) (index.Slot, bool) {
-	s, h, loc := r.store, index.Hash(v.Hash), segment.Loc(v.Ref)
-	began := r.epoch.Begin()
-	if s.Closed() || !s.Ready(h) {
-		return index.Slot{}, false
+	for _, v := range versions {
+		h, loc := index.Hash(v.Hash), segment.Loc(v.Ref)
+		var slot index.Slot
+		if v.Nonce != 0 && s.Ready(h) && (v.Deadline == 0 || !r.clock.Passed(expire.Deadline(v.Deadline), &now)) {
+			slot = s.At(h, loc)
+		}
+		seg := r.arena.At(loc.Slot())
+		if !slot.Found() || seg == nil || seg.Nonce() != v.Nonce || !r.epoch.Holds(began) {
+			pass.Leave(grace.Neither)
+			return false
+		}
+		r.touch(slot, Uncounted)
 	}
-	slot, seg := s.At(h, loc), r.arena.At(loc.Slot())
-	return slot, slot.Found() && seg != nil && seg.Nonce() == v.Nonce && r.epoch.Holds(began)
+	pass.Leave(grace.Hit)
+	return true
 }
 
 // Prefetch starts loading what [Reader.Hit] reads for a version with this hash. It is safe at any time.

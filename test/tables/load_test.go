@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"slices"
 	"math"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/thermos-cache/thermos"
+	"github.com/thermos-cache/thermos/internal/backend"
 	"github.com/thermos-cache/thermos/internal/load"
 )
 
@@ -288,4 +290,47 @@ func TestCycleOfGetOrLoadIsAnErrorToo(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestChangeOfOneKeyWinsOverABatchAndSparesTheRest(t *testing.T) {
+	onEach(t, thermos.Options{}, func(r *rig) {
+		other := newTable(r, r.b, "rows", options{})
+		a := newTable(r, r.a, "rows", options{LoadMany: func(ctx context.Context, ids []int) (map[int]row, error) {
+			found := map[int]row{}
+			for _, id := range ids {
+				found[id] = row{ID: id}
+			}
+			return found, errors.Join(other.Set(ctx, 0, row{Edition: 7}), errOnly(other.Delete(ctx, 2)), errOnly(other.Delete(ctx, 4)))
+		}})
+		got, err := a.GetMany(r.Context(), []int{0, 1, 2, 3, 4})
+		must(r, err)
+		equal(r, "values", len(got), 5)
+		r.settle()
+		wantValue(r, other, 0, row{Edition: 7})
+		wantValue(r, other, 1, row{ID: 1})
+		wantMiss(r, other, 2)
+		wantValue(r, other, 3, row{ID: 3})
+		wantMiss(r, other, 4)
+	})
+}
+
+func TestBatchOfLoadsIsStoredInOneStep(t *testing.T) {
+	t.Parallel()
+	r := &rig{T: t}
+	r.openCache(thermos.Options{MaxMemory: 1 << 20})
+	steps := 0
+	request := backend.Request{
+		Wants: []backend.Want{{Key: "a"}, {Key: "b"}, {Key: "c"}},
+		Load: func(_ context.Context, wants []int) []backend.Result {
+			steps = 0
+			return slices.Repeat([]backend.Result{{Write: backend.PutBytes([]byte("v"), backend.Terms{})}}, len(wants))
+		},
+		Guard: func(step func()) {
+			steps++
+			step()
+		},
+	}
+	must(r, errOnly(r.a.Storage().Load(r.Context(), &request)))
+	equal(r, "steps after the load", steps, 1)
+	equal(r, "entries", r.a.(*thermos.Cache).Len(), 3)
 }
