@@ -3,7 +3,6 @@ package thermos
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/thermos-cache/thermos/expire"
 	"github.com/thermos-cache/thermos/internal/backend"
@@ -101,15 +100,15 @@ func (s storage) count(key string, it *backend.Item, hit bool) {
 }
 
 // Hit knows no key, so it declines one that is being recorded. The table then reads the key, and still spares the decoding.
-func (s storage) Hit(_ context.Context, versions []backend.Version) bool {
-	if versions[0].Owner != 0 || s.c.engine.samples(&versions[0].Record) {
+func (s storage) Hit(_ context.Context, entry *backend.Version, marks []backend.Version) bool {
+	if entry.Owner != 0 || s.c.engine.samples(&entry.Record) {
 		return false
 	}
 	records := make([]*lookup.Version, 0, 4)
-	for i := range slices.Backward(versions) { // the marks are hot, and meanwhile the entry's bucket arrives
-		records = append(records, &versions[i].Record)
+	for i := range marks { // these are hot, and meanwhile the entry's bucket arrives
+		records = append(records, &marks[i].Record)
 	}
-	return s.c.engine.Hit(records)
+	return s.c.engine.Hit(append(records, &entry.Record))
 }
 
 func (s storage) Prefetch(hash uint32) { s.c.engine.Prefetch(hash) }

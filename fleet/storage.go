@@ -49,15 +49,19 @@ func (c *Cache) itemOf(f *follower, r record) (it backend.Item) {
 
 func (s storage) Env() backend.Env { return s.loads.Env() }
 
-func (s storage) Hit(ctx context.Context, versions []backend.Version) bool {
+func (s storage) Hit(ctx context.Context, entry *backend.Version, marks []backend.Version) bool {
 	now := s.now()
-	for i := range versions {
-		v := &versions[i]
-		if f := s.followers[v.Partition]; !f.fresh(now) || !f.unexpired(remote.Instant(v.Deadline), now) {
+	for i := range marks {
+		if !s.mayServe(&marks[i], now) {
 			return false
 		}
 	}
-	return s.localStore.Hit(ctx, versions)
+	return s.mayServe(entry, now) && s.localStore.Hit(ctx, entry, marks)
+}
+
+func (s storage) mayServe(v *backend.Version, now time.Duration) bool {
+	f := s.followers[v.Partition]
+	return f.fresh(now) && f.unexpired(remote.Instant(v.Deadline), now)
 }
 
 func (s storage) Prefetch(hash uint32) { s.localStore.Prefetch(hash) }

@@ -40,12 +40,12 @@ func (s storage) Read(ctx context.Context, q backend.Query, items []backend.Item
 }
 
 // Hit need not wait for the next owner: the read that follows a false does.
-func (s storage) Hit(ctx context.Context, versions []backend.Version) bool {
+func (s storage) Hit(ctx context.Context, entry *backend.Version, marks []backend.Version) bool {
 	if cache := s.c.owned.Load(); cache != nil {
-		return cache.Storage().Hit(ctx, versions)
+		return cache.Storage().Hit(ctx, entry, marks)
 	}
 	client := s.c.link.Load().client
-	return client != nil && s.c.life.Err() == nil && client.Storage().Hit(ctx, versions)
+	return client != nil && s.c.life.Err() == nil && client.Storage().Hit(ctx, entry, marks)
 }
 
 func (s storage) Prefetch(hash uint32) {

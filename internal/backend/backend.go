@@ -19,8 +19,8 @@ type Store interface {
 	// each value to the memory that the item's Value had. It is not atomic.
 	Read(ctx context.Context, q Query, items []Item) error
 	// Hit reports whether each version is still its key's present one. If so, all
-	// count as accesses, and the first as a hit.
-	Hit(ctx context.Context, versions []Version) bool
+	// count as accesses, and the entry's as a hit.
+	Hit(ctx context.Context, entry *Version, marks []Version) bool
 	// Prefetch says that Hit is about to be called with a version whose record has this hash.
 	Prefetch(hash uint32)
 	// Set stores a value of TypeBytes.

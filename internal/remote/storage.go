@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -89,17 +90,16 @@ func (s Storage) peekEach(ctx context.Context, keys []string, items []backend.It
 }
 
 // Hit is [backend.Store.Hit].
-func (s Storage) Hit(ctx context.Context, versions []backend.Version) (hit bool) {
+func (s Storage) Hit(ctx context.Context, entry *backend.Version, marks []backend.Version) (hit bool) {
 	owner := s.owner()
-	for i := range versions {
-		if versions[i].Owner != owner {
-			return false
-		}
+	if entry.Owner != owner || slices.ContainsFunc(marks, func(v backend.Version) bool { return v.Owner != owner }) {
+		return false
 	}
 	err := s.client.callContext(ctx, reads, func(m *wire.Message) {
 		m.Text(wire.Holds)
-		for i := range versions {
-			m.Version(&versions[i])
+		m.Version(entry)
+		for i := range marks {
+			m.Version(&marks[i])
 		}
 	}, func(f *wire.Fields) { hit = f.Bool() })
 	return hit && err == nil

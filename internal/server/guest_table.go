@@ -41,7 +41,7 @@ func (g *guest) holds(f *wire.Fields) error {
 	if f.Err() != nil {
 		return f.Err()
 	}
-	return g.boolean(g.cache.Storage().Hit(context.Background(), versions), nil)
+	return g.boolean(g.cache.Storage().Hit(context.Background(), &versions[0], versions[1:]), nil)
 }
 
 func (g *guest) commitDelete(f *wire.Fields) error {

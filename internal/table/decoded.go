@@ -14,46 +14,55 @@ import (
 // present one, which the backend checks at every hit. So no write need tell it anything.
 type decoded[K comparable, V any] struct {
 	key       K
-	versions  []backend.Version // of the entry, and then of its marks
+	version   backend.Version
+	marks     []backend.Version // the table's first; values without a tag share theirs
 	refreshAt int64             // in Unix milliseconds; 0 for never
 	heat      atomic.Uint32
 	place     int32 // in the ring of hottest, or -1 once it has left; guarded by its lock
 	value     V
 }
 
-const (
-	maxHeat  = 15
-	shortKey = 32 // bytes
-)
+const maxHeat = 15
 
-// newDecoded puts the usual number of versions and a short key right behind the rest, so that one prefetch covers them.
-func newDecoded[K comparable, V any](key K, value V, versions int) (d *decoded[K, V]) {
+// newDecoded puts a short key and one tag's marks right behind the rest, so that one prefetch covers them.
+// With a pointer for its value, no tag and a key of 16 bytes, all that takes two cache lines.
+func newDecoded[K comparable, V any](key K, value V, marks int) (d *decoded[K, V]) {
 	var room []byte
-	switch versions {
-	case 2:
+	switch {
+	case marks == 2:
 		all := new(struct {
 			decoded[K, V]
-			key      [shortKey]byte
-			versions [2]backend.Version
+			key   [32]byte
+			marks [2]backend.Version
 		})
 		d, room = &all.decoded, all.key[:]
-		d.versions = all.versions[:]
-	case 3:
+		d.marks = all.marks[:0]
+	case keyLength(key) <= 16:
 		all := new(struct {
 			decoded[K, V]
-			key      [shortKey]byte
-			versions [3]backend.Version
+			key [16]byte
 		})
 		d, room = &all.decoded, all.key[:]
-		d.versions = all.versions[:]
 	default:
-		d = &decoded[K, V]{versions: make([]backend.Version, versions)}
+		all := new(struct {
+			decoded[K, V]
+			key [48]byte
+		})
+		d, room = &all.decoded, all.key[:]
 	}
 	d.key, d.value = key, value
 	if v := reflect.ValueOf(&d.key).Elem(); v.Kind() == reflect.String {
 		v.SetString(mem.String(append(room[:0], v.String()...))) // nothing changes those bytes again
 	}
 	return d
+}
+
+// keyLength returns 0 for an integer.
+func keyLength[K comparable](key K) int {
+	if v := reflect.ValueOf(&key).Elem(); v.Kind() == reflect.String {
+		return v.Len()
+	}
+	return 0
 }
 
 // touch stores nothing once the value is hot, so that cores do not contend for it.
@@ -64,7 +73,7 @@ func (d *decoded[K, V]) touch() {
 }
 
 func (d *decoded[K, V]) sameAs(other *decoded[K, V]) bool {
-	return slices.Equal(d.versions, other.versions)
+	return d.version == other.version && slices.Equal(d.marks, other.marks)
 }
 
 // A decodedIndex finds decoded values by linear probing. One goroutine at a time changes it, and
@@ -74,6 +83,7 @@ func (d *decoded[K, V]) sameAs(other *decoded[K, V]) bool {
 // bucket of the backend's index. A slot has all three addresses, so they load at once and not in a row.
 type decodedIndex[K comparable, V any] struct {
 	seed  maphash.Seed
+	span  int                          // bytes of a decoded that are prefetched
 	slots atomic.Pointer[[]slot[K, V]] // a power of two, at most half full
 }
 
@@ -83,7 +93,11 @@ type slot[K comparable, V any] struct {
 	pointee atomic.Uintptr // where the value points, if it is a pointer; only ever prefetched
 }
 
-func (x *decodedIndex[K, V]) init() {
+func (x *decodedIndex[K, V]) init(tagged bool) {
+	x.span = 2 * mem.CacheLine
+	if tagged {
+		x.span = 4 * mem.CacheLine
+	}
 	x.seed = maphash.MakeSeed()
 	x.slots.Store(new(make([]slot[K, V], 16)))
 }
@@ -107,7 +121,7 @@ func (x *decodedIndex[K, V]) find(key K, ahead backend.Store) *decoded[K, V] {
 			continue
 		}
 		if ahead != nil {
-			mem.PrefetchSpan(d, 3*mem.CacheLine)
+			mem.PrefetchSpan(d, x.span)
 			mem.PrefetchAddress(s.pointee.Load())
 			ahead.Prefetch(uint32(hashes))
 		}
@@ -136,7 +150,7 @@ func (x *decodedIndex[K, V]) insert(d *decoded[K, V], count int) {
 		s.pointee.Store(v.Pointer())
 	}
 	s.decoded.Store(d)
-	s.hashes.Store(hash<<32 | uint64(d.versions[0].Record.Hash))
+	s.hashes.Store(hash<<32 | uint64(d.version.Record.Hash))
 }
 
 func freeSlot[K comparable, V any](slots []slot[K, V], hash uint64) *slot[K, V] {

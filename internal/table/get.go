@@ -25,7 +25,7 @@ func (t *Table[K, V]) decodedHit(ctx context.Context, key K) *decoded[K, V] {
 		return nil
 	}
 	d := t.decoded.find(key, t.store)
-	if d == nil || !t.store.Hit(ctx, d.versions) {
+	if d == nil || !t.store.Hit(ctx, &d.version, d.marks) {
 		return nil
 	}
 	d.touch()

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/thermos-cache/thermos/internal/backend"
 	"github.com/thermos-cache/thermos/internal/sys/mem"
 )
 
@@ -18,6 +19,8 @@ type hottest[K comparable, V any] struct {
 	decodedIndex[K, V]
 	limit int
 	_     [mem.CacheLine]byte // keeps what follows off the line that every hit reads
+
+	untagged atomic.Pointer[[1]backend.Version] // the marks of the latest value without a tag
 
 	full   atomic.Bool
 	mu     sync.Mutex
@@ -33,10 +36,20 @@ const (
 	lapsPerHalving = 8
 )
 
-func newHottest[K comparable, V any](limit int) *hottest[K, V] {
+func newHottest[K comparable, V any](limit int, tagged bool) *hottest[K, V] {
 	s := &hottest[K, V]{limit: min(limit, maxDecoded)}
-	s.init()
+	s.init(tagged)
 	return s
+}
+
+// shared returns the marks of a value without a tag, in memory that others have too and so keep in the processor's cache.
+func (s *hottest[K, V]) shared(tableMark backend.Version) []backend.Version {
+	marks := s.untagged.Load()
+	if marks == nil || marks[0] != tableMark {
+		marks = &[1]backend.Version{tableMark}
+		s.untagged.Store(marks)
+	}
+	return marks[:]
 }
 
 // count returns that of a key which is not kept. It needs mu.

@@ -12,7 +12,7 @@ import (
 
 func TestHottestAgreesWithAMap(t *testing.T) {
 	random, model := testkit.Seeded(t, 1), map[string]int{}
-	s := newHottest[string, int](300)
+	s := newHottest[string, int](300, true)
 	keyOf := func(n int) string { return strings.Repeat("k", n%50) + strconv.Itoa(n) }
 	stop := make(chan struct{})
 	var reader sync.WaitGroup
@@ -43,7 +43,7 @@ func TestHottestAgreesWithAMap(t *testing.T) {
 			delete(model, key)
 		} else {
 			model[key] = 300*step + n
-			s.put(newDecoded(key, model[key], 2+step%3))
+			s.put(newDecoded(key, model[key], 1+step%3))
 		}
 	}
 }
@@ -51,7 +51,7 @@ func TestHottestAgreesWithAMap(t *testing.T) {
 func TestHottestKeepsTheMostReadAndFollowsAChange(t *testing.T) {
 	const limit, keys, reads = 200, 4000, 60_000
 	zipf := rand.NewZipf(testkit.Seeded(t, 2), 1.01, 1, keys-1)
-	s := newHottest[int, int](limit)
+	s := newHottest[int, int](limit, false)
 	for _, first := range []int{0, keys} {
 		hits, best := 0, 0
 		for i := range 2 * reads {
@@ -60,7 +60,7 @@ func TestHottestKeepsTheMostReadAndFollowsAChange(t *testing.T) {
 			if d != nil {
 				d.touch()
 			} else if s.admits(first + rank) {
-				s.put(newDecoded(first+rank, 0, 2))
+				s.put(newDecoded(first+rank, 0, 1))
 			}
 			if i >= reads && d != nil {
 				hits++

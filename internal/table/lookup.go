@@ -106,7 +106,7 @@ func (t *Table[K, V]) settle(ctx context.Context, v *view, l *lookup[K, V], it *
 	}
 	switch {
 	case l.result != hit:
-	case known != nil && known.versions[0] == it.Version: // only its marks have moved
+	case known != nil && known.version == it.Version: // only its marks have moved
 		l.value = known.value
 		known.touch()
 		t.figures.decodedHits.Inc()
@@ -174,10 +174,14 @@ func (t *Table[K, V]) keepDecoded(v *view, l *lookup[K, V], it *backend.Item, kn
 	if it.Version == (backend.Version{}) || known == nil && !t.decoded.admits(l.Key) {
 		return
 	}
-	d := newDecoded(l.Key, l.value, 1+l.entry.refCount())
-	d.versions[0] = it.Version
-	for i := range l.entry.refCount() {
-		d.versions[1+i] = v.items[v.marks[l.entry.ref(i).name]].Version
+	d := newDecoded(l.Key, l.value, l.entry.refCount())
+	d.version = it.Version
+	if len(l.entry.refs) == 0 {
+		d.marks = t.decoded.shared(v.items[v.marks[tableMark]].Version)
+	} else {
+		for i := range l.entry.refCount() {
+			d.marks = append(d.marks, v.items[v.marks[l.entry.ref(i).name]].Version)
+		}
 	}
 	if t.refresher != nil && it.Left > 0 {
 		d.refreshAt = t.env.Now().Add(it.Left - t.config.RefreshAhead).UnixMilli()

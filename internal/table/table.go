@@ -62,7 +62,7 @@ func New[K comparable, V any](store backend.Store, config Config[K, V]) (*Table[
 	t.sweeper = newSweeper(t.marks)
 	t.marks.onGrowth = t.sweeper.lookForUnusedMarks
 	if config.Decoded > 0 {
-		t.decoded = newHottest[K, V](config.Decoded)
+		t.decoded = newHottest[K, V](config.Decoded, config.Tags != nil)
 	}
 	if config.Load != nil || config.LoadMany != nil {
 		t.loader = &load.Loader[K, V]{
