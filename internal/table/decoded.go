@@ -24,7 +24,7 @@ type decoded[K comparable, V any] struct {
 
 const maxHeat = 15
 
-// newDecoded puts a short key and one tag's marks right behind the rest, so that one prefetch covers them.
+// newDecoded puts a short key and one tag's marks right behind the rest, so that they load together.
 // With a pointer for its value, no tag and a key of 16 bytes, all that takes two cache lines.
 func newDecoded[K comparable, V any](key K, value V, marks int) (d *decoded[K, V]) {
 	var room []byte
@@ -82,9 +82,9 @@ func (d *decoded[K, V]) sameAs(other *decoded[K, V]) bool {
 // A hit costs what its cache misses cost. It needs the decoded, the value that a pointer leads to, and the
 // bucket of the backend's index. A slot has all three addresses, so they load at once and not in a row.
 type decodedIndex[K comparable, V any] struct {
-	seed  maphash.Seed
-	span  int                          // bytes of a decoded that are prefetched
-	slots atomic.Pointer[[]slot[K, V]] // a power of two, at most half full
+	seed   maphash.Seed
+	tagged bool                         // the values may have marks of their own
+	slots  atomic.Pointer[[]slot[K, V]] // a power of two, at most half full
 }
 
 type slot[K comparable, V any] struct {
@@ -94,10 +94,7 @@ type slot[K comparable, V any] struct {
 }
 
 func (x *decodedIndex[K, V]) init(tagged bool) {
-	x.span = 2 * mem.CacheLine
-	if tagged {
-		x.span = 4 * mem.CacheLine
-	}
+	x.tagged = tagged
 	x.seed = maphash.MakeSeed()
 	x.slots.Store(new(make([]slot[K, V], 16)))
 }
@@ -121,9 +118,11 @@ func (x *decodedIndex[K, V]) find(key K, ahead backend.Store) *decoded[K, V] {
 			continue
 		}
 		if ahead != nil {
-			mem.PrefetchSpan(d, x.span)
-			mem.PrefetchAddress(s.pointee.Load())
 			ahead.Prefetch(uint32(hashes))
+			mem.PrefetchAddress(s.pointee.Load())
+			if x.tagged { // or else the load of its key is enough
+				mem.PrefetchSpan(d, 4*mem.CacheLine)
+			}
 		}
 		if d.key == key {
 			return d
