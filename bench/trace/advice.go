@@ -23,6 +23,7 @@ type Forecast struct {
 	Policy    thermos.Policy `json:"policy"`
 	OneIn     int64          `json:"one_key_in"`
 	Filled    bool           `json:"filled"`
+	Reliable  bool           `json:"reliable"`
 	Estimated float64        `json:"estimated"`
 	Real      float64        `json:"real"`
 }
@@ -41,14 +42,11 @@ func forecast(ctx context.Context, cfg Config, t *tracefile.Trace, memory int64)
 		if _, err := playHalves(ctx, leg{*t, cfg.Dir, memory, cfg.Policies[0], 1}, &recording, warm); err != nil {
 			return nil, err
 		}
-		advice, err := advise.Run(ctx, &recording)
+		advice, err := advise.RunWith(ctx, &recording, cfg.Policies)
 		if err != nil {
 			return nil, err
 		}
 		for _, e := range advice.Estimates {
-			if !slices.Contains(cfg.Policies, e.Policy) {
-				continue
-			}
 			hits, known := halves[settings{e.MaxMemory, e.Policy}]
 			if !known {
 				hits, err = playHalves(ctx, leg{*t, cfg.Dir, e.MaxMemory, e.Policy, 1}, nil, false)
@@ -61,7 +59,7 @@ func forecast(ctx context.Context, cfg Config, t *tracefile.Trace, memory int64)
 			if warm {
 				real = float64(hits[1]) / float64(second.Count().Reads)
 			}
-			all = append(all, Forecast{warm, e.MaxMemory, e.Policy, advice.OneIn, e.Filled, 100 * e.HitRatio, 100 * real})
+			all = append(all, Forecast{warm, e.MaxMemory, e.Policy, advice.OneIn, e.Filled, e.Reliable, 100 * e.HitRatio, 100 * real})
 		}
 	}
 	return all, nil
@@ -121,19 +119,20 @@ func startRecording(ctx context.Context, cache *thermos.Cache, to *bytes.Buffer)
 	}
 }
 
-// forecastTable has the errors of each case, and of all.
+// forecastTable has the errors of each case, and of all. It sets apart the estimates that advise calls unreliable.
 func (r *Results) forecastTable() string {
 	table := report.Table{Header: []string{"Trace", "Memory", "One key in"}, Labels: 1}
 	kinds := []struct {
 		name string
-		has  func(f Forecast, p Point) bool
+		has  func(f Forecast) bool
 	}{
-		{"Cold start", func(f Forecast, _ Point) bool { return !f.Warm }},
-		{"Warm", func(f Forecast, p Point) bool { return f.Warm && (f.Filled || f.Memory <= p.Memory) }},
-		{"Warm, too short to fill", func(f Forecast, p Point) bool { return f.Warm && !f.Filled && f.Memory > p.Memory }},
+		{"Cold start", func(f Forecast) bool { return !f.Warm }},
+		{"Warm", func(f Forecast) bool { return f.Warm }},
+		{"Warm, reliable", func(f Forecast) bool { return f.Warm && f.Reliable }},
+		{"Warm, unreliable", func(f Forecast) bool { return f.Warm && !f.Reliable }},
 	}
 	for _, kind := range kinds {
-		table.Header = append(table.Header, kind.name+": median", "worst")
+		table.Header = append(table.Header, kind.name+": estimates", "median", "worst")
 	}
 	all := make([][]float64, len(kinds))
 	for _, t := range r.Traces {
@@ -146,27 +145,28 @@ func (r *Results) forecastTable() string {
 				var errs []float64
 				for _, f := range p.Forecasts {
 					recorded := f.Memory == p.Memory && f.Policy.String() == r.Players[0] // whose figure is no estimate
-					if !recorded && kind.has(f, p) {
+					if !recorded && kind.has(f) {
 						errs = append(errs, math.Abs(f.Estimated-f.Real))
 					}
 				}
-				row, all[i] = append(row, medianAndWorst(errs)...), append(all[i], errs...)
+				row, all[i] = append(row, summary(errs)...), append(all[i], errs...)
 			}
 			table.Add(row...)
 		}
 	}
 	row := []string{"All", "", ""}
 	for _, errs := range all {
-		row = append(row, medianAndWorst(errs)...)
+		row = append(row, summary(errs)...)
 	}
 	table.Add(row...)
 	return table.String()
 }
 
-func medianAndWorst(errs []float64) []string {
+// summary returns the number of errors, their median and the worst.
+func summary(errs []float64) []string {
 	if len(errs) == 0 {
-		return []string{"", ""}
+		return []string{"0", "", ""}
 	}
 	slices.Sort(errs)
-	return []string{fmt.Sprintf("%.2f", errs[len(errs)/2]), fmt.Sprintf("%.2f", errs[len(errs)-1])}
+	return []string{fmt.Sprint(len(errs)), fmt.Sprintf("%.2f", errs[len(errs)/2]), fmt.Sprintf("%.2f", errs[len(errs)-1])}
 }

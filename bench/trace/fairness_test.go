@@ -50,7 +50,7 @@ func TestForecastsStandBesideRealRuns(t *testing.T) {
 		t.Fatalf("got %+v", forecasts)
 	}
 	for _, f := range forecasts {
-		if !f.Warm && math.Abs(f.Estimated-f.Real) > 2 {
+		if off := math.Abs(f.Estimated - f.Real); !f.Warm && off > 2 || f.Reliable && off > 3 {
 			t.Errorf("got %+v", f)
 		}
 	}

@@ -43,8 +43,11 @@ func (c *call) printAdvice(r *advise.Report) {
 func (c *call) printEstimate(r *advise.Report, e advise.Estimate, label, remark string) {
 	const width = 40
 	colour, cells := cyan, int(math.Round(e.HitRatio*width))
-	if e.MaxMemory == r.MaxMemory && e.Policy == r.Policy {
+	switch {
+	case e.MaxMemory == r.MaxMemory && e.Policy == r.Policy:
 		colour, remark = green, "now"
+	case !e.Reliable:
+		remark = "unreliable"
 	}
 	bar := c.paint(colour, strings.Repeat("█", cells)) + c.paint(faint, strings.Repeat("·", width-cells))
 	c.printf("%s\n", strings.TrimSpace(fmt.Sprintf("%-17s %5.1f%%  %s  %s", label, 100*e.HitRatio, bar, remark)))

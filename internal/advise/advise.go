@@ -29,7 +29,16 @@ const batchSize = 4 << 10
 
 // Run reads a recording to its end, or as far as it is whole. It keeps the caches in a
 // temporary folder, which it removes. Neither that nor its memory grows with the recording.
-func Run(ctx context.Context, in io.Reader) (_ *Report, err error) {
+func Run(ctx context.Context, in io.Reader) (*Report, error) {
+	var policies []thermos.Policy
+	for policy := thermos.AllKeysAdaptive; policy <= thermos.NoEviction; policy++ {
+		policies = append(policies, policy)
+	}
+	return RunWith(ctx, in, policies)
+}
+
+// RunWith is Run that tries only some policies beside the recorded one.
+func RunWith(ctx context.Context, in io.Reader, policies []thermos.Policy) (_ *Report, err error) {
 	reader, err := record.NewReader(in)
 	if err != nil {
 		return nil, err
@@ -38,9 +47,9 @@ func Run(ctx context.Context, in io.Reader) (_ *Report, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r := replay{stride: 1, reader: reader, present: present, history: record.NewHistory()}
+	r := replay{reader: reader, present: present, history: record.NewHistory()}
 	defer func() { err = cmp.Or(err, r.close()) }()
-	if err := r.open(); err != nil {
+	if err := r.open(candidates(present, policies)); err != nil {
 		return nil, err
 	}
 	if err := r.run(ctx); err != nil {
@@ -73,13 +82,12 @@ type replay struct {
 	seen    observed
 	cut     error // why the recording was not read to its end
 
-	dir             string
-	miniatures      []*miniature
-	batches, stride int // how many have been played; how many make a stage
+	dir        string
+	miniatures []*miniature
 }
 
 // candidates returns the present policy at each size that a cache can have, and then the other policies at the present size.
-func candidates(present thermos.Settings) (all []thermos.Settings) {
+func candidates(present thermos.Settings, policies []thermos.Policy) (all []thermos.Settings) {
 	for _, multiple := range Multiples() {
 		s := present
 		s.MaxMemory = int64(float64(present.MaxMemory) * multiple)
@@ -87,7 +95,7 @@ func candidates(present thermos.Settings) (all []thermos.Settings) {
 			all = append(all, s)
 		}
 	}
-	for policy := thermos.AllKeysAdaptive; policy <= thermos.NoEviction; policy++ {
+	for _, policy := range policies {
 		s := present
 		s.Policy = policy
 		if policy != present.Policy {
@@ -97,8 +105,8 @@ func candidates(present thermos.Settings) (all []thermos.Settings) {
 	return all
 }
 
-func (r *replay) open() (err error) {
-	all, scale := candidates(r.present), scaleOf(r.reader.Header)
+func (r *replay) open(all []thermos.Settings) (err error) {
+	scale := scaleOf(r.reader.Header)
 	var total, largest int64
 	for _, s := range all {
 		memory := max(scale.memory(s.MaxMemory), smallestCache)
@@ -160,33 +168,7 @@ func (r *replay) play(batch []record.Event) error {
 		playing.Go(func() { errs[i] = m.play(batch) })
 	}
 	playing.Wait()
-	r.noteStage()
 	return cmp.Or(errs...)
-}
-
-// noteStage keeps the misses so far at even distances, and ever fewer of them, so that the middle of a recording of any length is at hand.
-func (r *replay) noteStage() {
-	const most = 16
-	r.batches++
-	if r.seen.reads == 0 { // the residents take no time
-		r.batches = 0
-	}
-	if r.batches == 0 || r.batches%r.stride != 0 {
-		return
-	}
-	for _, m := range r.miniatures {
-		m.earlier = append(m.earlier, m.misses)
-	}
-	if r.batches/r.stride < most {
-		return
-	}
-	r.stride *= 2
-	for _, m := range r.miniatures {
-		for i := range most / 2 {
-			m.earlier[i] = m.earlier[2*i+1]
-		}
-		m.earlier = m.earlier[:most/2]
-	}
 }
 
 // like returns the miniature of the recorded cache itself.

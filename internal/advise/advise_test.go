@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/thermos-cache/thermos"
-	"github.com/thermos-cache/thermos/internal/table"
 	"github.com/thermos-cache/thermos/internal/testkit"
 )
 
@@ -46,8 +45,9 @@ func (p *program) read(key string, size int, ttl time.Duration) {
 	must(p, p.cache.Set(key, p.value[:size], thermos.WithTTL(ttl)))
 }
 
-func (p *program) advise(calls func()) *Report {
-	report, err := Run(p.Context(), bytes.NewReader(testkit.Record(p, p.cache.Record, calls)))
+// advise tries only the policies that it is given, since each takes a replay.
+func (p *program) advise(calls func(), policies ...thermos.Policy) *Report {
+	report, err := RunWith(p.Context(), bytes.NewReader(testkit.Record(p, p.cache.Record, calls)), policies)
 	must(p, err)
 	return report
 }
@@ -79,7 +79,7 @@ func (p *program) shop(rng *rand.Rand) {
 func TestAdviceNamesEachFamilysCauseAndMatchesRealRuns(t *testing.T) {
 	t.Parallel()
 	p := start(t, 2<<20, thermos.AllKeysLRU)
-	report := p.advise(func() { p.shop(testkit.Seeded(t, 1)) })
+	report := p.advise(func() { p.shop(testkit.Seeded(t, 1)) }, thermos.AllKeysLFU)
 
 	stats := p.cache.Stats()
 	if report.Reads != stats.Hits+stats.Misses || report.Misses() != stats.Misses || report.Seconds != 200 {
@@ -101,15 +101,15 @@ func TestAdviceNamesEachFamilysCauseAndMatchesRealRuns(t *testing.T) {
 	wantSentence(t, report.Advice, "4.0 MiB would raise the hit ratio")
 	wantSentence(t, report.Warnings, "too short to fill a cache of")
 
-	if sizes, policies := report.Sizes(), report.Policies(); len(sizes) != 5 || len(policies) != 11 {
+	if sizes, policies := report.Sizes(), report.Policies(); len(sizes) != 5 || len(policies) != 2 {
 		t.Errorf("there are %d sizes and %d policies", len(sizes), len(policies))
 	}
 	for _, e := range report.Estimates {
-		if e.Policy != thermos.AllKeysLRU && e.Policy != thermos.AllKeysLFU {
-			continue
+		other := p
+		if e.MaxMemory != report.MaxMemory || e.Policy != report.Policy {
+			other = start(t, e.MaxMemory, e.Policy)
+			other.shop(testkit.Seeded(t, 1))
 		}
-		other := start(t, e.MaxMemory, e.Policy)
-		other.shop(testkit.Seeded(t, 1))
 		if real := other.cache.Stats().HitRatio(); math.Abs(real-e.HitRatio) > 0.015 {
 			t.Errorf("%+v really has %.3f", e, real)
 		}
@@ -120,9 +120,13 @@ func TestAdviceNamesEachFamilysCauseAndMatchesRealRuns(t *testing.T) {
 // gives it. A miss is a hit in a larger one, and the write that followed it must not renew the deadline.
 func TestEstimatesHoldWhereExpiryAndEvictionMeet(t *testing.T) {
 	t.Parallel()
+	calls := 6000
+	if testing.Short() {
+		calls = 2000 // which still outlast the TTL twice
+	}
 	run := func(p *program) {
 		rng := testkit.Seeded(t, 2)
-		for range 6000 {
+		for range calls {
 			p.clock.Advance(10 * time.Millisecond)
 			p.read(fmt.Sprint("k:", rng.IntN(700)), 6000, 9*time.Second)
 		}
@@ -151,11 +155,7 @@ func TestInvalidatedValuesAreMissesAtEverySize(t *testing.T) {
 				must(t, err)
 			}
 			if round == 1 {
-				// This is Clear without its sweep, whose removal of a key drops a load of it that is under way.
-				cleared, err := p.cache.Delete(table.StoredKey{Table: "users", Kind: table.BookkeepingKey}.String())
-				if err != nil || !cleared {
-					t.Fatalf("the table's mark was not deleted: %v", err)
-				}
+				must(t, users.Clear(t.Context()))
 			}
 		}
 	})
@@ -169,7 +169,7 @@ func TestInvalidatedValuesAreMissesAtEverySize(t *testing.T) {
 // A loop that takes 40% of the memory fits in half of it, and not in a quarter.
 func TestReplayBeginsWithWhatALargeCacheHeld(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct{ size, oneIn int }{{400, 8}, {100_000, 1}} {
+	for _, c := range []struct{ size, oneIn int }{{200, 18}, {100_000, 1}} {
 		const memory = 32 << 20
 		p := start(t, memory, thermos.AllKeysLRU)
 		loop := func() {
@@ -185,6 +185,50 @@ func TestReplayBeginsWithWhatALargeCacheHeld(t *testing.T) {
 			t.Errorf("with values of %d bytes and one key in %d: %+v", c.size, report.OneIn, sizes)
 		}
 		wantSentence(t, report.Advice, "16 MiB would have lost less than a point")
+	}
+}
+
+// loop reads keys with values of 3,500 bytes in a circle.
+func (p *program) loop(first, keys, laps int) {
+	for i := range laps * keys {
+		p.clock.Advance(time.Second)
+		p.read(testkit.KeyOf(first+i%keys), 3500, thermos.NoExpiry)
+	}
+}
+
+// Two pasts leave the same entries in a cache of 1 MiB, and so give the same recording.
+// One of twice the size would hit every read after the one past, and none after the other.
+func TestEstimateThatHangsOnTheUnrecordedPastIsUnreliable(t *testing.T) {
+	t.Parallel()
+	const keys, unseen = 420, 60
+	var real [2]float64
+	for past, first := range []int{0, keys} {
+		recorded, larger := start(t, 1<<20, thermos.AllKeysLRU), start(t, 2<<20, thermos.AllKeysLRU)
+		for _, p := range []*program{recorded, larger} {
+			p.loop(first, unseen, 1)
+			p.loop(unseen, keys-unseen, 1)
+		}
+		report := recorded.advise(func() { recorded.loop(0, unseen, 1) })
+		if e := report.Sizes()[1]; e.Reliable {
+			t.Errorf("got %+v", e)
+		}
+		wantSentence(t, report.Warnings, "too short for some replays")
+		larger.loop(0, unseen, 1)
+		real[past] = float64(larger.cache.Stats().Hits) / unseen
+	}
+	if real != [2]float64{1, 0} {
+		t.Errorf("the real hit ratios are %v", real)
+	}
+}
+
+// What the adaptive policy has kept of a loop would give LRU hits that it never has.
+func TestAnotherPolicyIsNotScoredOnTheRecordedOnesEntries(t *testing.T) {
+	t.Parallel()
+	p := start(t, 1<<20, thermos.AllKeysAdaptive)
+	p.loop(0, 340, 3)
+	report := p.advise(func() { p.loop(0, 340, 4) }, thermos.AllKeysLRU)
+	if lru := report.Policies()[1]; report.HitRatio < 0.2 || lru.HitRatio > 0.01 {
+		t.Errorf("beside %.3f, got %+v", report.HitRatio, lru)
 	}
 }
 
@@ -205,6 +249,9 @@ func TestThinCutAndSpoiltRecordingsSaySo(t *testing.T) {
 	wantSentence(t, report.Warnings, "was changed during the recording")
 	if report.Reads != 10_000 || report.HitRatio != 0.99 {
 		t.Errorf("all keys had %d reads, of which %v hit", report.Reads, report.HitRatio)
+	}
+	if policies := report.Policies(); len(policies) != 11 {
+		t.Errorf("there are %d policies", len(policies))
 	}
 	if left, err := os.ReadDir(scratch); len(left) > 0 || err != nil {
 		t.Errorf("it left %v, %v", left, err)

@@ -24,17 +24,21 @@ const (
 	expireEvery = 100 * time.Millisecond
 )
 
-// A scale says how a cache is made small. Only one key in oneIn is replayed. If the cache
-// is then still large, its entries are few and large, and each is made smaller too.
+// A scale says how a cache is made small. Only one key in oneIn is replayed. If the cache is then still large,
+// its entries are few and large, and each is made smaller too. If a quarter of it is less than any cache
+// can be, each is made larger.
 type scale struct {
 	oneIn  int64
-	shrink float64 // 1 or more
+	shrink float64 // 1/4 or more
 }
 
 func scaleOf(h record.Header) scale {
-	const tooLarge, shrunk = 16 << 20, 8 << 20
-	if sampled := h.MaxMemory / h.OneIn; sampled > tooLarge {
+	const tooLarge, shrunk, least = 16 << 20, 8 << 20, 4 * smallestCache
+	switch sampled := h.MaxMemory / h.OneIn; {
+	case sampled > tooLarge:
 		return scale{h.OneIn, float64(sampled) / shrunk}
+	case sampled < least && h.OneIn > 1:
+		return scale{h.OneIn, float64(sampled) / least}
 	}
 	return scale{h.OneIn, 1}
 }
@@ -58,16 +62,17 @@ type miniature struct {
 	expiredAt time.Duration
 	deadlines bool // some entry has had one
 
-	misses   tally
-	earlier  []tally     // the misses at each of the replay's stages
-	refilled [256]uint64 // by id: the keys whose last read missed only here
-	refused  bool        // a write found no room
-	zeros    []byte
-	value    []byte
+	progress
+	residents int64 // their bytes in the recorded cache
+	misses    tally
+	refilled  [256]uint64 // by id: the keys whose last read missed only here
+	refused   int64       // writes that found no room
+	zeros     []byte
+	value     []byte
 }
 
 func openMiniature(dir string, h record.Header, present, stands thermos.Settings, zeros []byte) (*miniature, error) {
-	m := &miniature{stands: stands, scale: scaleOf(h), header: h, zeros: zeros}
+	m := &miniature{stands: stands, scale: scaleOf(h), header: h, zeros: zeros, progress: progress{stride: firstStride}}
 	m.lfu = present.Policy == thermos.AllKeysLFU || present.Policy == thermos.VolatileLFU
 	m.now.Store(h.Start)
 	var err error
@@ -87,27 +92,22 @@ func zeroIsOff[T int | time.Duration](setting T) T {
 }
 
 // filled reports whether the cache has run out of room.
-func (m *miniature) filled() bool { return m.refused || m.cache.Stats().Evicted > 0 }
-
-// lateMisses returns those of the second half of the replay.
-func (m *miniature) lateMisses() tally {
-	late := m.misses
-	if half := len(m.earlier) / 2; half > 0 {
-		for i, n := range m.earlier[half-1] {
-			late[i] -= n
-		}
-	}
-	return late
-}
+func (m *miniature) filled() bool { return m.refused > 0 || m.cache.Stats().Evicted > 0 }
 
 func (m *miniature) play(events []record.Event) error {
 	for i := range events {
 		e := &events[i]
+		if !m.begun && e.Op != record.Resident {
+			m.begin()
+		}
 		if err := m.advance(e); err != nil {
 			return err
 		}
 		if err := m.apply(e); err != nil {
 			return fmt.Errorf("replaying under %v: %w", m.stands.Policy, err)
+		}
+		if e.Op == record.Read || e.Op == record.ReadAbsent {
+			m.countRead()
 		}
 	}
 	return nil
@@ -183,6 +183,7 @@ func (m *miniature) reject(id uint64) {
 // preload stores an entry as of its last use, and reads it about as often as its heat says.
 func (m *miniature) preload(key string, e *record.Event) error {
 	const newLFU, most = 5, 100
+	m.residents += e.Size + entryOverhead
 	resident, reads := *e, e.Heat
 	if resident.TTL > 0 {
 		resident.TTL += e.Idle
@@ -226,7 +227,7 @@ func (m *miniature) write(key string, e *record.Event, conditions ...thermos.Set
 	var room [2]thermos.SetOption
 	switch err := m.cache.Set(key, value, append(append(room[:0], expiry), conditions...)...); {
 	case errors.Is(err, thermos.ErrFull) && !errors.Is(err, syscall.ENOSPC):
-		m.refused = true
+		m.refused++
 	case !errors.Is(err, thermos.ErrExists) && !errors.Is(err, thermos.ErrNotFound):
 		return err
 	}

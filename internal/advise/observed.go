@@ -20,13 +20,12 @@ func (t *tally) sum() (n int64) {
 
 // observed is what the recorded cache did.
 type observed struct {
-	duration  time.Duration
-	calls     int64
-	residents int64 // their bytes
-	reads     int64
-	misses    tally
-	useless   int64 // the misses among those that the totals count as hits
-	families  [record.MaxFamilies]familyCounts
+	duration time.Duration
+	calls    int64
+	reads    int64
+	misses   tally
+	useless  int64 // the misses among those that the totals count as hits
+	families [record.MaxFamilies]familyCounts
 
 	totals       record.Event // the last
 	readsThen    int64        // the sample's, at those totals
@@ -49,7 +48,6 @@ func (o *observed) add(e *record.Event, cause record.Cause) {
 		o.reconfigured = o.reconfigured || e.Hit
 		return
 	case record.Resident:
-		o.residents += e.Size + entryOverhead
 		return
 	case record.Read, record.ReadAbsent:
 		o.reads++

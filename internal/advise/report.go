@@ -32,8 +32,12 @@ type Estimate struct {
 	MaxMemory int64          `json:"maxmemory"`
 	Policy    thermos.Policy `json:"policy"`
 	HitRatio  float64        `json:"hit_ratio"`
-	Margin    float64        `json:"margin"` // two standard errors, from the choice of the sample alone
-	Filled    bool           `json:"filled"` // the replay ran out of room; if not, a longer one may do better
+	Margin    float64        `json:"margin"`   // two standard errors, from the choice of the sample alone
+	Filled    bool           `json:"filled"`   // the replay ran out of room; if not, a longer one may do better
+	Drift     float64        `json:"drift"`    // how far the reads before the replay had warmed might move it
+	Reliable  bool           `json:"reliable"` // it is likely to be within 3 points
+
+	cold bool // the recording is too short for the replay to warm
 }
 
 // A Family is the reads of the keys with one prefix, or of one table.
@@ -72,18 +76,13 @@ func ratio(reads, misses float64) float64 { return min(max(1-misses/reads, 0), 1
 func (r *replay) estimate(m *miniature) Estimate {
 	oneIn := float64(r.reader.Header.OneIn)
 	reads, realMisses := r.seen.whole(r.reader.Header.OneIn)
-	misses, like := m.misses, r.like().misses
-	if m.stands.MaxMemory > r.present.MaxMemory && r.beganFull() {
-		// A larger cache would have begun with more than this one had. It gets half of the replay to make that up.
-		lateMisses, lateLike := m.lateMisses(), r.like().lateMisses()
-		if lateMisses.sum() < lateLike.sum() {
-			misses, like = lateMisses, lateLike
-		}
-	}
+	recorded, warming := r.like(), m.warming()
+	misses, like := m.missesAfter(warming), recorded.missesAfter(warming)
+	skipped := float64(int64(warming)*m.stride) / float64(m.reads)
 	own, base := float64(misses.sum()), float64(like.sum())
 
 	// A miniature with fewer misses has a part of the same ones. What it has more of are others, which scale as the keys do.
-	weight, shared := oneIn, 1.0
+	weight, shared := oneIn/(1-skipped), 1.0
 	if own < base {
 		weight, shared = realMisses/base, own/base
 	}
@@ -93,16 +92,23 @@ func (r *replay) estimate(m *miniature) Estimate {
 		deviation := float64(misses[i]) - shared*float64(like[i]) - (own-shared*base)/groups
 		squares += deviation * deviation
 	}
-	return Estimate{
+	e := Estimate{
 		MaxMemory: m.stands.MaxMemory, Policy: m.stands.Policy, Filled: m.filled(),
 		HitRatio: ratio(reads, realMisses+weight*(own-base)),
 		Margin:   min(2*weight*math.Sqrt(squares*groups/(groups-1)*(1-1/oneIn))/reads, 1),
+		Drift:    2 * skipped * unevenness(&m.progress, &recorded.progress) * float64(m.reads) * oneIn / reads,
+		cold:     m.cold && m != recorded && m.warmAt == 0,
 	}
-}
-
-// beganFull reports whether the recorded cache may have evicted before the recording.
-func (r *replay) beganFull() bool {
-	return 2*r.seen.residents*r.reader.Header.OneIn > r.present.MaxMemory
+	if own < base { // the gain may go by the reads as well as by the misses
+		byMisses := float64(recorded.misses.sum()) / base
+		e.Drift = max(e.Drift, math.Abs(byMisses-1/(1-skipped))*(base-own)*oneIn/reads)
+	}
+	if e.MaxMemory > r.present.MaxMemory && e.Filled { // what it lacked was entries
+		e.cold = false
+	}
+	e.Drift = min(e.Drift, 1)
+	e.Reliable = !e.cold && math.Hypot(e.Margin, e.Drift) <= wideMargin
+	return e
 }
 
 func (r *replay) families() []Family {

@@ -119,6 +119,9 @@ func (r *replay) warnings(report *Report) []string {
 		warn("The recording is too short to fill a cache of %s or more, unless all keys fit in that. Over a longer time those may do better.",
 			units.FormatSize(sizes[i].MaxMemory))
 	}
+	if slices.ContainsFunc(report.Estimates, func(e Estimate) bool { return !e.Reliable && (e.cold || e.Drift > e.Margin) }) {
+		warn("The recording is too short for some replays to lose the entries that they began with, so their estimates are unreliable. Record for longer.")
+	}
 	if why := r.thinness(report); why != "" {
 		warn("The recording is too thin to trust: %s.", why)
 	}

@@ -8,12 +8,12 @@ import (
 	"time"
 )
 
-// OneIn returns how thin a sample of a cache's keys may be. What is sampled of a cache of
-// a quarter of the size must still fill the smallest cache that there is, and be enough
-// entries to stand for the rest. entrySize is their mean in bytes.
+// OneIn returns how thin a sample of a cache's keys may be. What is sampled of a cache of a quarter
+// of the size must be enough entries to stand for the rest, and enough bytes in case later ones
+// are larger. entrySize is their mean in bytes.
 func OneIn(maxMemory, entrySize int64) int64 {
-	const smallestCache, enoughEntries = 1 << 20, 2000
-	return max(maxMemory/4/max(smallestCache, enoughEntries*entrySize), 1)
+	const enoughBytes, enoughEntries = 256 << 10, 2000
+	return max(maxMemory/4/max(enoughBytes, enoughEntries*entrySize), 1)
 }
 
 // maxBacklog is the bytes of events that may wait for the writer: about a million.
