@@ -33,6 +33,8 @@ func (s storage) Env() backend.Env {
 
 func (s storage) Evicts(context.Context) bool { return s.c.engine.Settings().Policy.AllKeys() }
 
+func (s storage) Expect(key string) { s.c.engine.Prefetch(s.c.engine.Hash(key)) }
+
 func (s storage) Get(ctx context.Context, key string) ([]byte, error) {
 	var got lookup.Attrs
 	value, err := s.c.engine.Get(ctx, []byte{}, key, lookup.Counted, &got)

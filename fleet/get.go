@@ -31,6 +31,7 @@ func (c *Cache) get(ctx context.Context, key string) (record, error) {
 // hit returns the local record if it may be served, and else nil. It reads the clock each
 // time, where a timer would be cheaper: after a process was frozen, its timers are late.
 func (c *Cache) hit(ctx context.Context, f *follower, key string) record {
+	c.copies.local.Expect(key) // reading the clock fills the time that the key's bucket takes to arrive
 	if now := c.now(); f.fresh(now) {
 		return c.readLocal(ctx, f, key, now)
 	}

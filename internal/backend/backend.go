@@ -45,6 +45,8 @@ type Store interface {
 // A Local is the Store of one process's cache, in which a fleet's node keeps its copies.
 type Local interface {
 	Store
+	// Expect says that Get is about to be called with the key.
+	Expect(key string)
 	// Get returns a copy of a value of TypeBytes, and counts the hit or the miss.
 	Get(ctx context.Context, key string) ([]byte, error)
 	// Change is Update for a decide that needs no item, so it reads nothing.
