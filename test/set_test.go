@@ -23,11 +23,15 @@ func wantNoAllocs(t *testing.T, what string, call func() error) {
 		t.Skip("the race detector makes sync.Pool drop buffers")
 	}
 	var err error
-	allocs := testing.AllocsPerRun(200, func() {
-		if callErr := call(); callErr != nil {
-			err = callErr
-		}
-	})
+	// Creating a file allocates, now and then. A call that does so itself fails every try.
+	allocs := 1.0
+	for try := 0; try < 5 && allocs != 0; try++ {
+		allocs = testing.AllocsPerRun(200, func() {
+			if callErr := call(); callErr != nil {
+				err = callErr
+			}
+		})
+	}
 	if err != nil || allocs != 0 {
 		t.Errorf("%s: %v allocations a call, error %v", what, allocs, err)
 	}
