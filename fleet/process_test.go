@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -90,7 +91,12 @@ func startProgram(t *testing.T, program, dir, addr string, staleness time.Durati
 	cmd.Stderr = os.Stderr
 	in, inErr := cmd.StdinPipe()
 	out, outErr := cmd.StdoutPipe()
-	must(t, errors.Join(inErr, outErr, cmd.Start()))
+	must(t, errors.Join(inErr, outErr))
+	if err := cmd.Start(); errors.Is(err, syscall.ENOEXEC) {
+		t.Skip("the test binary runs under an emulator, and cannot start itself")
+	} else {
+		must(t, err)
+	}
 	p := &process{dir: dir, cmd: cmd, in: json.NewEncoder(in), out: json.NewDecoder(out)}
 	t.Cleanup(func() { p.kill() })
 	_, err := p.call(request{Op: "hello"})

@@ -68,7 +68,8 @@ func spawn(t *testing.T, dir, task string) *worker {
 	w.cmd.Env, w.cmd.Stderr = append(os.Environ(), workerVariable+"="+dir, taskVariable+"="+task), os.Stderr
 	_, inErr := w.cmd.StdinPipe()
 	out, outErr := w.cmd.StdoutPipe()
-	must(t, errors.Join(inErr, outErr, w.cmd.Start()))
+	must(t, errors.Join(inErr, outErr))
+	testkit.Start(t, w.cmd)
 	w.lines = bufio.NewScanner(out)
 	t.Cleanup(w.kill)
 	return w

@@ -49,7 +49,7 @@ func TestWhatWasEndedStaysSoAfterAKill(t *testing.T) {
 		victim.Env = append(os.Environ(), victimVariable+"="+dir)
 		out, err := victim.StdoutPipe()
 		must(t, err)
-		must(t, victim.Start())
+		testkit.Start(t, victim)
 		var ended int64
 		for lines, killAt := bufio.NewScanner(out), 1+random.Int64N(300); lines.Scan(); {
 			ended, err = strconv.ParseInt(lines.Text(), 10, 64)

@@ -3,6 +3,7 @@ package testkit
 import (
 	"errors"
 	"net"
+	"os/exec"
 	"runtime"
 	"syscall"
 	"testing"
@@ -17,4 +18,14 @@ func NeedUnixSockets(t testing.TB) {
 	if _, err := net.Dial("unix", "no such socket"); errors.Is(err, familyNotSupported) {
 		t.Skip("this system has no Unix sockets")
 	}
+}
+
+// Start starts a program that was built for the test's own platform. It skips the test if that is an emulated one.
+func Start(t testing.TB, cmd *exec.Cmd) {
+	t.Helper()
+	err := cmd.Start()
+	if errors.Is(err, syscall.ENOEXEC) {
+		t.Skip("a test that runs under an emulator cannot start its own kind of program")
+	}
+	Must(t, err)
 }
