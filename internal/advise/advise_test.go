@@ -221,14 +221,32 @@ func TestEstimateThatHangsOnTheUnrecordedPastIsUnreliable(t *testing.T) {
 	}
 }
 
-// What the adaptive policy has kept of a loop would give LRU hits that it never has.
-func TestAnotherPolicyIsNotScoredOnTheRecordedOnesEntries(t *testing.T) {
+func TestMissesDoNotCountWhileAReplayWarms(t *testing.T) {
 	t.Parallel()
-	p := start(t, 1<<20, thermos.AllKeysAdaptive)
-	p.loop(0, 340, 3)
-	report := p.advise(func() { p.loop(0, 340, 4) }, thermos.AllKeysLRU)
-	if lru := report.Policies()[1]; report.HitRatio < 0.2 || lru.HitRatio > 0.01 {
-		t.Errorf("beside %.3f, got %+v", report.HitRatio, lru)
+	p := start(t, 1<<20, thermos.AllKeysLRU)
+	p.loop(0, 400, 1)
+	if twice := p.advise(func() { p.loop(0, 400, 3) }).Sizes()[1]; twice.HitRatio != 1 {
+		t.Errorf("got %+v, for a cache that holds the whole loop", twice)
+	}
+}
+
+// The adaptive policy keeps hot keys through a scan, and LRU does not. So the gap between them comes in bursts.
+func TestEstimateIsUnreliableIfTheWarmingMayHideABurst(t *testing.T) {
+	t.Parallel()
+	const hot, scanned = 120, 330
+	p, next := start(t, 1<<20, thermos.AllKeysAdaptive), hot
+	rounds := func(n int) {
+		for range n {
+			p.loop(0, hot, 1)
+			p.loop(next, scanned, 1)
+			next += scanned
+		}
+	}
+	p.loop(0, hot, 4)
+	rounds(1)
+	report := p.advise(func() { rounds(4) }, thermos.AllKeysLRU)
+	if lru := report.Policies()[1]; report.HitRatio < 0.2 || lru.Reliable && lru.HitRatio > 0.03 {
+		t.Errorf("beside %.3f, got %+v, where LRU has no hit", report.HitRatio, lru)
 	}
 }
 
