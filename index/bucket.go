@@ -76,9 +76,13 @@ func (b *bucket) claim(i int) bool {
 	return atomic.CompareAndSwapUint64(&b.words[i], 0, claimed)
 }
 
-// empty gives a bit for each slot that is.
+// empty returns a bit for each slot that is.
 func (b *bucket) empty() uint {
-	return flag(b.word(0) == 0) | flag(b.word(1) == 0)<<1 | flag(b.word(2) == 0)<<2 | flag(b.word(3) == 0)<<3 | flag(b.word(4) == 0)<<4
+	found := flag(b.word(4) == 0)
+	found += found + flag(b.word(3) == 0)
+	found += found + flag(b.word(2) == 0)
+	found += found + flag(b.word(1) == 0)
+	return found + found + flag(b.word(0) == 0)
 }
 
 // fill stores the word last, since that is what makes readers see the entry.

@@ -103,16 +103,19 @@ func (x *Index) Locate(h Hash, ref Ref) Slot {
 
 // insert needs the table to have fewer entries than its homes have slots.
 func (t *table) insert(h Hash, ref Ref, header Header) {
-	for buckets, at := t.buckets[t.home(h):], 0; ; at++ {
-		b := &buckets[at]
+	home := t.home(h)
+	for at := home; ; at++ {
+		b := &t.buckets[at]
 		for empty := b.empty(); empty != 0; empty &= empty - 1 {
-			if i := bits.TrailingZeros(empty); b.claim(i) {
-				if at > 0 {
-					buckets[0].addStray(at)
-				}
-				b.fill(i, h, ref, header)
-				return
+			i := bits.TrailingZeros(empty)
+			if !b.claim(i) {
+				continue
 			}
+			if at > home {
+				t.buckets[home].addStray(at - home)
+			}
+			b.fill(i, h, ref, header)
+			return
 		}
 	}
 }
@@ -120,7 +123,8 @@ func (t *table) insert(h Hash, ref Ref, header Header) {
 func (t *table) insertAlone(h Hash, ref Ref, header Header) {
 	for buckets, at := t.buckets[t.home(h):], 0; ; at++ {
 		if empty := buckets[at].empty(); empty != 0 {
-			if buckets[at].fillAlone(bits.TrailingZeros(empty), h, ref, header); at > 0 {
+			buckets[at].fillAlone(bits.TrailingZeros(empty), h, ref, header)
+			if at > 0 {
 				buckets[0].meta = withStray(buckets[0].meta, at)
 			}
 			return

@@ -37,7 +37,7 @@ func (tx Tx) Link(h index.Hash, p *Placed) {
 
 // Relink points an entry, whose deadline was old, to a new record. It leaves the old record's chunks.
 func (tx Tx) Relink(e *Entry, old expire.Deadline, p *Placed) {
-	if was, now := entry.Tag(e.Slot.Header().Tag()), entry.Tag(p.Header.Tag()); was != now {
+	if was, now := TagOf(e.Slot), entry.Tag(p.Header.Tag()); was != now {
 		tx.w.count(was, -1)
 		tx.w.count(now, 1)
 	}
@@ -66,7 +66,7 @@ func (tx Tx) unschedule(it expire.Item) {
 }
 
 func (tx Tx) unlink(slot index.Slot, seg *segment.Segment, cost int) {
-	tx.w.count(entry.Tag(slot.Header().Tag()), -1)
+	tx.w.count(TagOf(slot), -1)
 	tx.discharge(slot, seg, cost)
 	tx.w.store.index.Remove(slot)
 }

@@ -16,7 +16,7 @@ import (
 func (tx Tx) Remove(e *Entry, cause entry.Cause, tombstone bool) need.Need {
 	w := tx.w
 	var key []byte
-	if w.store.hooks.Removed != nil {
+	if w.store.TellsRemovals() {
 		var n need.Need
 		if key, n = w.store.keyOf(e); n != nil {
 			return n
@@ -33,6 +33,16 @@ func (tx Tx) Remove(e *Entry, cause entry.Cause, tombstone bool) need.Need {
 	w.freed += int64(size)
 	w.left(mem.String(key), tag, cause)
 	return nil
+}
+
+// TellsRemovals reports whether there is a hook for them.
+func (s *Store) TellsRemovals() bool { return s.hooks.Removed != nil }
+
+// Evict is Remove without a tombstone for an entry with no deadline and no chunks, in a store that tells no removals.
+func (tx Tx) Evict(slot index.Slot, seg *segment.Segment, cost int) {
+	tx.unlink(slot, seg, cost)
+	tx.w.freed += int64(cost)
+	tx.w.left("", 0, entry.Evicted)
 }
 
 // keyOf returns a copy of an entry's key, or nothing if damage has taken that.

@@ -105,7 +105,13 @@ func (s *Store) Meet(ctx context.Context, n need.Need) error {
 
 // TellFaults hands the faults that were found under locks to the hook. The caller has none.
 func (s *Store) TellFaults() {
-	if s.hooks.Fault == nil || !s.table.HasFaults() {
+	if s.table.HasFaults() {
+		s.tellFaults()
+	}
+}
+
+func (s *Store) tellFaults() {
+	if s.hooks.Fault == nil {
 		return
 	}
 	lock.MayWait("logging")

@@ -100,7 +100,13 @@ const (
 
 // Tell tells a key's watches of a change.
 func (tx Tx) Tell(key string, change Change) {
-	for w := tx.w.held.watches; w != nil; w = w.next {
+	if first := tx.w.held.watches; first != nil {
+		tell(first, key, change)
+	}
+}
+
+func tell(first *Watch, key string, change Change) {
+	for w := first; w != nil; w = w.next {
 		if w.key == key {
 			w.note(change)
 		}

@@ -47,7 +47,7 @@ func (tx Tx) Overwrite(key string, old *Entry, cause entry.Cause, d *segment.Dra
 	if old.Chunked() {
 		tx.w.ended = append(tx.w.ended, blob)
 	}
-	if cause != entry.Replaced || tx.w.store.hooks.Removed != nil {
+	if cause != entry.Replaced || tx.w.store.TellsRemovals() {
 		tx.w.left(key, old.Tag(), cause)
 	}
 }
