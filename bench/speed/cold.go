@@ -43,7 +43,10 @@ func measureCold(t *turn) error {
 		return err
 	}
 	d, p := &driver{cache: c, setup: s, diskBound: true}, part{workload: cold, name: coldCase}
-	d.prepare(uniformReads)
+	// Each contender first fills the memory that it has, and finishes what it does after opening.
+	if _, _, err := d.run(traffic{uniformReads, goroutines}, t.Config.Window); err != nil {
+		return err
+	}
 	before, err := host.DiskIO()
 	if err != nil {
 		return err

@@ -20,8 +20,27 @@ func (p phase) onCache(s setup) stage {
 		if err != nil {
 			return err
 		}
-		return p.measure(t, &driver{cache: c, setup: s})
+		d := &driver{cache: c, setup: s}
+		if err := p.age(d, t.Config.Window); err != nil {
+			return err
+		}
+		return p.measure(t, d)
 	}
+}
+
+// age sends the traffic until it has written as many bytes as the memory holds, or for the longest time.
+// A cache that appends has then stopped growing, so no window pays for the first touch of its memory.
+func (p phase) age(d *driver, longest time.Duration) error {
+	left := d.setup.memory
+	for p.mix.writes() && left > 0 && longest > 0 {
+		done, took, err := d.run(p.traffic, min(shortWindow, longest))
+		if err != nil {
+			return err
+		}
+		left -= done.Writes * int64(d.setup.valueSize)
+		longest -= took
+	}
+	return nil
 }
 
 // onStore opens what fillAndClose left, and first warms its mappings and caches.
