@@ -112,7 +112,7 @@ func (a *Adaptive) Forget() {
 	a.terms, a.clock, a.split, a.sweep = terms{}, evictionClock{}, split{}, sweep{}
 }
 
-// Table gives the memory of the ghosts, or nil.
+// Table returns the memory of the ghosts, or nil.
 func (a *Adaptive) Table() []uint32 { return a.table() }
 
 func (a *Adaptive) table() ghostTable {
@@ -122,7 +122,7 @@ func (a *Adaptive) table() ghostTable {
 	return nil
 }
 
-// Address gives where the ghosts are that a decision on hash will use, for prefetching; or 0.
+// Address returns where the ghosts are that a decision on hash will use, for prefetching; or 0.
 func (a *Adaptive) Address(hash uint32) uintptr {
 	if t := a.table(); len(t) > 0 {
 		return mem.Address(&t[0]) + uintptr(ghostWord(len(t), hash))*4

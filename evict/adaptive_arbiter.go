@@ -33,7 +33,7 @@ const (
 	mergeWhileFilling = 64 << 10 // bytes
 )
 
-// NewArbiter gives an arbiter of the policy.
+// NewArbiter returns an arbiter of the policy.
 func (a *Adaptive) NewArbiter() Arbiter {
 	arbiter := Arbiter{policy: a}
 	arbiter.Merge()
@@ -53,7 +53,8 @@ func (a *Arbiter) report() {
 	if seen.bytes > 0 {
 		p.meanSize = a.meanSize
 	}
-	if p.unopposed += a.unopposed - seen.unopposedWas; seen.evicted != [2]int64{} {
+	p.unopposed += a.unopposed - seen.unopposedWas
+	if seen.evicted != [2]int64{} {
 		p.unopposed = a.unopposed
 	}
 	p.copyDebt = max(p.copyDebt+a.copyDebt-seen.debtWas, 0)
@@ -69,7 +70,8 @@ func (a *Arbiter) refresh() {
 	p := a.policy
 	a.terms, a.share, a.now = p.terms, p.split.share(), p.clock.now
 	a.sweeping, a.swept = p.sweep.left > 0, p.sweep.begun
-	if a.mergeAt = a.capacity / mergesPerTurnover; a.capacity == 0 {
+	a.mergeAt = a.capacity / mergesPerTurnover
+	if a.capacity == 0 {
 		a.mergeAt = mergeWhileFilling
 	}
 	a.seen = observations{unopposedWas: a.unopposed, debtWas: a.copyDebt}
@@ -94,7 +96,8 @@ func (a *Arbiter) Next(l Load) Queue {
 
 // Admit returns the queue and the state for a new key of size bytes.
 func (a *Arbiter) Admit(hash uint32, size int) (Queue, State) {
-	if a.handle(size); a.meanSize == 0 {
+	a.handle(size)
+	if a.meanSize == 0 {
 		a.meanSize = float64(size)
 	}
 	a.meanSize += (float64(size) - a.meanSize) * (1 / meanSizeWindow)
@@ -141,7 +144,8 @@ func (a *Arbiter) readmit(g ghost, weight float64) (Queue, State) {
 // writer waits; with readers at work, for ever. So copying has a budget, beyond
 // which a few entries are rejected whatever their state.
 func (a *Arbiter) Judge(q Queue, hash uint32, size int, s State) (keep bool, next State) {
-	if a.handle(size); q == Main && a.sweeping {
+	a.handle(size)
+	if q == Main && a.sweeping {
 		keep = survivesSweep(s)
 		a.seen.swept += int64(size)
 		a.seen.fruitful = a.seen.fruitful || !keep
@@ -152,8 +156,11 @@ func (a *Arbiter) Judge(q Queue, hash uint32, size int, s State) (keep bool, nex
 		if s.credit() == 0 && s.hits() < provingHits {
 			keep, next = keep && !a.swept, unproven
 		}
-	} else if keep, next = a.chargeRent(hash, s, a.weight(size)); s == unproven {
-		next = unproven
+	} else {
+		keep, next = a.chargeRent(hash, s, a.weight(size))
+		if s == unproven {
+			next = unproven
+		}
 	}
 	if !keep || float64(a.copyDebt) > copyBurstShare*float64(a.capacity) {
 		a.copyDebt = max(a.copyDebt-int64(maxCopyRatio)*int64(size), 0)

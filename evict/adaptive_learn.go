@@ -95,7 +95,7 @@ func (s *split) share() float64 { return initialShare + s.moved }
 
 func (s *split) set(share float64) { s.moved = min(max(share, minShare), maxShare) - initialShare }
 
-// regret gives the entries by which Probation, which has this share, should grow for
+// regret returns the entries by which Probation, which has this share, should grow for
 // the return of a key that left q age epochs ago.
 func regret(q Queue, age int, share float64) (step float64) {
 	reach := float64(age)

@@ -78,7 +78,8 @@ func (c *Clock) anchor(next anchor) {
 		c.anchors[n-1] = next // still one tick a second
 		return
 	}
-	if c.anchors = append(c.anchors, next); n < maxAnchors {
+	c.anchors = append(c.anchors, next)
+	if n < maxAnchors {
 		return
 	}
 	drop, least := 1, math.Inf(1)
@@ -92,7 +93,7 @@ func (c *Clock) anchor(next anchor) {
 	c.anchors = slices.Delete(c.anchors, drop, drop+1)
 }
 
-// between gives the elapsed seconds at a tick that lies between two anchors.
+// between returns the elapsed seconds at a tick that lies between two anchors.
 func between(a, b anchor, tick int64) int64 {
 	return a.elapsed + int64(math.Round(float64(tick-a.tick)*float64(b.elapsed-a.elapsed)/float64(b.tick-a.tick)))
 }
@@ -100,12 +101,12 @@ func between(a, b anchor, tick int64) int64 {
 // Bump adds a tick.
 func (c *Clock) Bump() { c.tick.Add(1) }
 
-// ticksSince gives the ticks since a stamp of so many bits, across a wrap too.
+// ticksSince returns the ticks since a stamp of so many bits, across a wrap too.
 func (c *Clock) ticksSince(stamp uint32, bits int) int64 {
 	return (c.tick.Load() - int64(stamp)) & (1<<bits - 1)
 }
 
-// idle gives the time since a stamp of so many bits.
+// idle returns the time since a stamp of so many bits.
 func (c *Clock) idle(stamp uint32, bits int) time.Duration {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -26,7 +26,7 @@ func (r *Ranker) idleMinutes(field uint32) uint32 {
 	return (r.Clock.minute.Load() - field>>counterBits) & minuteMask
 }
 
-// decayed gives the counter as of now, without storing it.
+// decayed returns the counter as of now, without storing it.
 func (r *Ranker) decayed(field uint32) uint32 {
 	counter := field & counterMax
 	if period := r.decayMinutes.Load(); period != 0 {

@@ -40,7 +40,7 @@ var policyNames = [...]string{
 // Valid reports whether p is one of the policies.
 func (p Policy) Valid() bool { return p >= AllKeysAdaptive && p <= NoEviction }
 
-// Name gives a valid policy's name, as Redis spells it.
+// Name returns a valid policy's name, as Redis spells it.
 func (p Policy) Name() string { return policyNames[p] }
 
 // AllKeys reports whether any entry may be evicted.
@@ -63,7 +63,7 @@ const (
 	Learned                     // the clock's low bits | the adaptive policy's State
 )
 
-// Family gives what the lru field means under p.
+// Family returns what the lru field means under p.
 func (p Policy) Family() Family {
 	switch p {
 	case AllKeysAdaptive:

@@ -42,7 +42,7 @@ func (p *Pool) Offer(c Candidate) {
 	p.items[at] = c
 }
 
-// Best gives the candidate that Take would.
+// Best returns the candidate that Take would.
 func (p *Pool) Best() (c Candidate, ok bool) { return p.items[max(p.n-1, 0)], p.n > 0 }
 
 // Take removes and gives the best candidate.

@@ -23,7 +23,7 @@ type Ranker struct {
 	decayMinutes atomic.Uint32
 }
 
-// Family gives the current family.
+// Family returns the current family.
 func (r *Ranker) Family() Family { return Family(r.family.Load()) }
 
 // SetFamily changes the family. The caller converts the fields.
@@ -39,13 +39,13 @@ func (r *Ranker) stamp() uint32 { return uint32(r.Clock.tick.Load()) & fieldMask
 
 func learnedField(stamp uint32, s State) uint32 { return (stamp<<StateBits | uint32(s)) & fieldMask }
 
-// StateOf gives the adaptive policy's part of a Learned field.
+// StateOf returns the adaptive policy's part of a Learned field.
 func StateOf(field uint32) State { return State(field & stateMask) }
 
-// WithState gives a Learned field with another state and the same idle time.
+// WithState returns a Learned field with another state and the same idle time.
 func WithState(field uint32, s State) uint32 { return field&^stateMask | uint32(s) }
 
-// Fresh gives the field of a new entry. Only the adaptive policy uses s.
+// Fresh returns the field of a new entry. Only the adaptive policy uses s.
 func (r *Ranker) Fresh(s State) uint32 {
 	switch r.Family() {
 	case Learned:
@@ -57,7 +57,7 @@ func (r *Ranker) Fresh(s State) uint32 {
 	}
 }
 
-// Read gives the field after a read.
+// Read returns the field after a read.
 func (r *Ranker) Read(field uint32) uint32 {
 	switch r.Family() {
 	case Learned:
@@ -79,7 +79,7 @@ func (r *Ranker) Refresh(field uint32) uint32 {
 	return r.Read(field)
 }
 
-// Written gives the field after an overwrite, which keeps the history and counts as an access.
+// Written returns the field after an overwrite, which keeps the history and counts as an access.
 func (r *Ranker) Written(field uint32) uint32 {
 	if r.Family() == Modified {
 		return r.stamp()

@@ -2,7 +2,7 @@ package evict
 
 import "encoding/binary"
 
-// Save gives what a checkpoint needs to make sense of its lru fields:
+// Save returns what a checkpoint needs to make sense of its lru fields:
 //
 //	| family (1) | length of the clock (2) | clock | what the adaptive policy learned |
 func Save(r *Ranker, a *Adaptive) []byte {

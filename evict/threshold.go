@@ -28,7 +28,7 @@ const (
 	farCounters = 2
 )
 
-// SampleSize gives the candidates that set a threshold, for a value of maxmemory-samples.
+// SampleSize returns the candidates that set a threshold, for a value of maxmemory-samples.
 func SampleSize(samples int) int { return thresholdRank * samples }
 
 // A Threshold says how bad an entry must be to be evicted where the cleaner meets it.
@@ -39,7 +39,7 @@ type Threshold struct {
 	ties  float64 // the chance for an entry of just that score
 }
 
-// NewThreshold gives the threshold that a sample's scores set. It sorts them.
+// NewThreshold returns the threshold that a sample's scores set. It sorts them.
 func NewThreshold(p Policy, samples int, scores []int64) Threshold {
 	if p.Random() {
 		return Threshold{valid: true, ties: randomShare}

@@ -21,7 +21,7 @@ const None Deadline = 0
 // latest is far enough for any purpose, and leaves room for arithmetic.
 const latest Deadline = 1 << 60
 
-// At gives the deadline at an instant.
+// At returns the deadline at an instant.
 func At(t time.Time) Deadline {
 	if t.Unix() >= int64(latest)/1000 {
 		return latest
@@ -32,7 +32,7 @@ func At(t time.Time) Deadline {
 	return max(Deadline(t.UnixMilli()), 1)
 }
 
-// After gives the deadline ttl after now. A positive ttl lasts a millisecond at least.
+// After returns the deadline ttl after now. A positive ttl lasts a millisecond at least.
 func After(now int64, ttl time.Duration) Deadline {
 	ms := ttl.Milliseconds()
 	if ttl > 0 {
@@ -53,7 +53,7 @@ func Spread(ttl time.Duration, share float64) time.Duration {
 // Passed reports whether an entry with this deadline is gone at now.
 func (d Deadline) Passed(now int64) bool { return d != None && int64(d) <= now }
 
-// Time gives the instant, or the zero Time for None.
+// Time returns the instant, or the zero Time for None.
 func (d Deadline) Time() time.Time {
 	if d == None {
 		return time.Time{}
@@ -61,7 +61,7 @@ func (d Deadline) Time() time.Time {
 	return time.UnixMilli(int64(d))
 }
 
-// Left gives the time from now to the deadline, or as much of it as a Duration holds.
+// Left returns the time from now to the deadline, or as much of it as a Duration holds.
 func (d Deadline) Left(now int64) time.Duration {
 	return time.Duration(min(int64(d)-now, math.MaxInt64/int64(time.Millisecond))) * time.Millisecond
 }

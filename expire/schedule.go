@@ -29,7 +29,7 @@ type Schedule struct {
 	visits  uint32
 }
 
-// NewSchedule gives an empty schedule.
+// NewSchedule returns an empty schedule.
 func NewSchedule(readers *grace.Readers) (*Schedule, error) {
 	// Whoever scans it without a lock takes what it finds as a hint, so nobody watches this epoch.
 	items, err := index.New(readers, new(grace.Epoch))
@@ -120,7 +120,7 @@ func (s *Schedule) find(it Item) index.Slot {
 	return slot
 }
 
-// Earliest gives a time before which no item is due, or None if there is none.
+// Earliest returns a time before which no item is due, or None if there is none.
 func (s *Schedule) Earliest() Deadline {
 	if earliest := s.tree.Load().at(1); earliest != never {
 		return earliest
@@ -143,7 +143,8 @@ func (s *Schedule) Due(dst []Item, now int64) []Item {
 	bound := never
 	s.Scan(from, to, func(it Item) {
 		// What is handed out still counts, in case the caller cannot remove it.
-		if bound = min(bound, it.Deadline); it.Deadline.Passed(now) && len(dst) < cap(dst) {
+		bound = min(bound, it.Deadline)
+		if it.Deadline.Passed(now) && len(dst) < cap(dst) {
 			dst = append(dst, it)
 		}
 	})
@@ -158,10 +159,10 @@ func (s *Schedule) Scan(from, to index.Cursor, fn func(Item)) {
 
 // The schedule is sized as an index is; see index.Index for these methods.
 
-// Bytes gives the memory that the schedule takes.
+// Bytes returns the memory that the schedule takes.
 func (s *Schedule) Bytes() int64 { return s.items.Bytes() + s.tree.Load().bytes() }
 
-// Capacity gives the items at which the table would be full.
+// Capacity returns the items at which the table would be full.
 func (s *Schedule) Capacity() int { return s.items.Capacity() }
 
 // Holds reports whether the schedule may have so many items.
@@ -170,15 +171,15 @@ func (s *Schedule) Holds(items int) bool { return s.items.Holds(items) }
 // Suits reports whether the schedule has the right size for so many items, and is not resizing.
 func (s *Schedule) Suits(items int) bool { return s.items.Suits(items) }
 
-// Peak gives what Bytes would be during a resize to size.
+// Peak returns what Bytes would be during a resize to size.
 func (s *Schedule) Peak(size int64) int64 {
 	return s.items.Peak(size) + max(int64(leavesFor(size))*bytesPerLeaf, s.tree.Load().bytes())
 }
 
-// BytesWith gives the memory that a schedule with a table of size bytes takes.
+// BytesWith returns the memory that a schedule with a table of size bytes takes.
 func BytesWith(size int64) int64 { return size + int64(leavesFor(size)*bytesPerLeaf) }
 
-// Size gives the bytes of the table.
+// Size returns the bytes of the table.
 func (s *Schedule) Size() int64 { return s.items.Size() }
 
 // AllowHuge lets a large table use huge pages.
@@ -197,7 +198,7 @@ func (s *Schedule) Resize(size int64) error {
 	return s.items.Resize(size)
 }
 
-// Moved gives the cursor that a resize has reached, or index.End.
+// Moved returns the cursor that a resize has reached, or index.End.
 func (s *Schedule) Moved() index.Cursor { return s.items.Moved() }
 
 // MoveTo takes a resize on to a cursor.

@@ -69,12 +69,13 @@ func (t *tree) lower(i int, d Deadline) {
 	}
 }
 
-// descend gives a leaf that is due. Where both sides are, it takes them in turns, so
+// descend returns a leaf that is due. Where both sides are, it takes them in turns, so
 // that a mass expiry thins the tables evenly.
 func (t *tree) descend(turns uint32, now int64) int {
 	i := 1
 	for ; i < t.leaves(); turns >>= 1 {
-		if i = 2*i + int(turns&1); !t.at(i).Passed(now) {
+		i = 2*i + int(turns&1)
+		if !t.at(i).Passed(now) {
 			i ^= 1
 		}
 	}

@@ -49,7 +49,7 @@ func flag(set bool) uint {
 
 func (b *bucket) word(i int) uint64 { return atomic.LoadUint64(&b.words[i]) }
 
-// low gives the low bits of a slot's hash, at the top of a word.
+// low returns the low bits of a slot's hash, at the top of a word.
 func (b *bucket) low(i int) uint32 { return uint32(b.word(i)) << topBits }
 
 func wordOf(h Hash, ref Ref) uint64 { return uint64(ref)<<lowBits | uint64(h&lowMask) }
@@ -57,7 +57,7 @@ func wordOf(h Hash, ref Ref) uint64 { return uint64(ref)<<lowBits | uint64(h&low
 // claimed is the word of a slot that is being filled. Its ref is zero, so it is no entry.
 const claimed = 1
 
-// entry gives the word and the hash of slot i, or a word of zero. It loads the word
+// entry returns the word and the hash of slot i, or a word of zero. It loads the word
 // again at the end, since another hash may be taking the slot over.
 func (b *bucket) entry(i int) (word uint64, h Hash) {
 	for word = atomic.LoadUint64(&b.words[i]); word > lowMask; {
@@ -103,7 +103,7 @@ func (b *bucket) fillAlone(i int, h Hash, ref Ref, header Header) {
 	b.headers[i], b.words[i] = uint32(header), wordOf(h, ref)
 }
 
-// reach gives the number of buckets after this one that may hold its strays.
+// reach returns the number of buckets after this one that may hold its strays.
 func (b *bucket) reach() int {
 	reach := int(atomic.LoadUint32(&b.meta) >> reachShift)
 	if reach > exactReach {
@@ -112,7 +112,7 @@ func (b *bucket) reach() int {
 	return reach
 }
 
-// withStray gives a meta word with one more stray, so many buckets away.
+// withStray returns a meta word with one more stray, so many buckets away.
 func withStray(meta uint32, distance int) uint32 {
 	if distance > exactReach {
 		distance = exactReach + bits.Len(uint(distance))
@@ -154,13 +154,13 @@ type Slot struct {
 // Found reports whether s is an entry, and not the zero Slot.
 func (s Slot) Found() bool { return s.bucket != nil }
 
-// Hash gives the entry's hash.
+// Hash returns the entry's hash.
 func (s Slot) Hash() Hash { return s.hash }
 
-// Ref gives what the entry pointed to when it was found.
+// Ref returns what the entry pointed to when it was found.
 func (s Slot) Ref() Ref { return Ref(s.word >> lowBits) }
 
-// Header gives the entry's header as it is now.
+// Header returns the entry's header as it is now.
 func (s Slot) Header() Header { return Header(atomic.LoadUint32(&s.bucket.headers[s.i])) }
 
 // Touch replaces the header unless it has changed since it was old. Readers may call it.

@@ -15,7 +15,7 @@ type Cursor uint64
 // End is the cursor after the last hash.
 const End Cursor = 1 << 32
 
-// Span gives the width of a range of hashes that holds about n of so many entries.
+// Span returns the width of a range of hashes that holds about n of so many entries.
 func Span(n, entries int) Cursor { return min(End*Cursor(n)/Cursor(max(entries, 1))+1, End) }
 
 // A Ref is what an entry points to: RefBits bits, never zero.
@@ -40,11 +40,11 @@ const (
 // NewHeader packs a tag, which is type<<4 | encoding, and an lru field.
 func NewHeader(tag uint8, lru uint32) Header { return Header(tag)<<lruBits | Header(lru&lruMask) }
 
-// Tag gives type<<4 | encoding.
+// Tag returns type<<4 | encoding.
 func (h Header) Tag() uint8 { return uint8(h >> lruBits) }
 
-// LRU gives the field that belongs to the eviction policy.
+// LRU returns the field that belongs to the eviction policy.
 func (h Header) LRU() uint32 { return uint32(h & lruMask) }
 
-// WithLRU gives h with another lru field.
+// WithLRU returns h with another lru field.
 func (h Header) WithLRU(lru uint32) Header { return h&^lruMask | Header(lru&lruMask) }

@@ -43,7 +43,7 @@ func (l *layout) table(h Hash) *table {
 	return l.old
 }
 
-// New gives an empty index.
+// New returns an empty index.
 func New(readers *grace.Readers, epoch *grace.Epoch) (*Index, error) {
 	x := &Index{readers: readers, epoch: epoch}
 	return x, x.Reset(minSize)
@@ -86,13 +86,13 @@ func (x *Index) Populate() {
 	mem.Populate(t.region.Bytes()[:t.size()])
 }
 
-// First gives the first entry with hash h.
+// First returns the first entry with hash h.
 func (x *Index) First(h Hash) Slot {
 	t := x.layout.Load().table(h)
 	return t.search(h, t.home(h), allSlots)
 }
 
-// Next gives the entry after s with the same hash.
+// Next returns the entry after s with the same hash.
 func (x *Index) Next(s Slot) Slot { return x.layout.Load().table(s.hash).next(s) }
 
 // Prefetch starts loading the bucket of h.
@@ -116,7 +116,7 @@ func (x *Index) PrefetchRange(from, to Cursor) {
 	mem.PrefetchSpan(&t.buckets[first], buckets*bucketBytes)
 }
 
-// Address gives where the bucket of h is, for prefetching.
+// Address returns where the bucket of h is, for prefetching.
 func (x *Index) Address(h Hash) uintptr { return x.layout.Load().table(h).address(h) }
 
 // Insert adds an entry. The index must have fewer than Capacity, give or take as many again.

@@ -46,18 +46,18 @@ func grainOf(huge bool) int {
 	return smallGrain
 }
 
-// SizeFor gives the bytes of a fresh table for so many entries.
+// SizeFor returns the bytes of a fresh table for so many entries.
 func SizeFor(entries int) int64 { return sizeAt(entries, loadFresh) }
 
-// TightSize gives the bytes of the smallest table that so many entries would not make grow.
+// TightSize returns the bytes of the smallest table that so many entries would not make grow.
 func TightSize(entries int) int64 { return sizeAt(entries+1, loadGrow-1) }
 
-// Resembling gives the size nearest to size that suits so many entries.
+// Resembling returns the size nearest to size that suits so many entries.
 func Resembling(size int64, entries int) int64 {
 	return min(max(size/sizeStep*sizeStep, sizeAt(entries, loadFull-1)), SizeFor(entries))
 }
 
-// Size gives the bytes of the table, or during a resize of the new one.
+// Size returns the bytes of the table, or during a resize of the new one.
 func (x *Index) Size() int64 { return x.layout.Load().current.size() }
 
 func sizeAt(entries int, load int64) int64 {
@@ -71,10 +71,10 @@ func (x *Index) AllowHuge(allow bool) { x.huge.Store(allow) }
 
 func (x *Index) hugeFor(size int64) bool { return x.huge.Load() && size >= hugeFrom }
 
-// Bytes gives the most memory that the index takes until its next resize starts.
+// Bytes returns the most memory that the index takes until its next resize starts.
 func (x *Index) Bytes() int64 { return x.layout.Load().bytes }
 
-// Capacity gives the entries at which every bucket would be full.
+// Capacity returns the entries at which every bucket would be full.
 func (x *Index) Capacity() int { return x.layout.Load().slots }
 
 // Holds reports whether the index may have so many entries.
@@ -86,7 +86,7 @@ func (x *Index) Suits(entries int) bool {
 	return entries <= l.growAt && entries >= l.shrinkAt && l.old == nil
 }
 
-// Peak gives what Bytes would be during a resize to size.
+// Peak returns what Bytes would be during a resize to size.
 func (x *Index) Peak(size int64) int64 {
 	old := x.layout.Load().current
 	overlap := int64(old.grain + grainOf(x.hugeFor(size)))

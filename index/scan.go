@@ -20,7 +20,7 @@ const (
 	maxScanBits = 24
 )
 
-// Next gives the next hashes to scan in an index of so many entries, and the place after
+// Next returns the next hashes to scan in an index of so many entries, and the place after
 // them. They do not cross a multiple of grain. The index may change in any way between two calls.
 func (t ScanCursor) Next(entries int, grain Cursor) (from, to Cursor, next ScanCursor) {
 	rangeBits := min(int(t>>32), maxScanBits)
@@ -32,7 +32,8 @@ func (t ScanCursor) Next(entries int, grain Cursor) (from, to Cursor, next ScanC
 	start := Cursor(bits.Reverse32(uint32(done >> shift)))
 	from = start + done%width
 	to = min(from+Span(2*scanEntries, entries), start+width, from-from%grain+grain)
-	if done += to - from; done == End {
+	done += to - from
+	if done == End {
 		return from, to, 0
 	}
 	return from, to, ScanCursor(rangeBits)<<32 | ScanCursor(done)

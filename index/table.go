@@ -37,7 +37,7 @@ func (t *table) home(h Hash) int { return int(uint64(h) * t.homes >> 32) }
 
 func (t *table) address(h Hash) uintptr { return t.base + uintptr(t.home(h))*bucketBytes }
 
-// next gives the entry with the same hash that comes after prev.
+// next returns the entry with the same hash that comes after prev.
 func (t *table) next(prev Slot) Slot {
 	at := (mem.Address(prev.bucket) - t.base) / bucketBytes
 	if at >= uintptr(len(t.buckets)) {
@@ -80,7 +80,7 @@ func (t *table) search(h Hash, at int, among uint) Slot {
 	return Slot{}
 }
 
-// Locate gives the entry with hash h that points to ref. It need not look at the top
+// Locate returns the entry with hash h that points to ref. It need not look at the top
 // of the hash, since no two entries have one ref.
 func (x *Index) Locate(h Hash, ref Ref) Slot {
 	t, word := x.layout.Load().table(h), wordOf(h, ref)

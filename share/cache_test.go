@@ -45,7 +45,7 @@ type api interface {
 
 func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
 
-// randomCall gives a call with random arguments, wrong ones too.
+// randomCall returns a call with random arguments, wrong ones too.
 func randomCall(rng *rand.Rand, now time.Time) func(api) []any {
 	key := pick(rng, "a", "a", "ab", "b", "", "\xff\r\n", "json", strings.Repeat("k", 70_000))
 	value := pick(rng, nil, []byte("7"), []byte("text"), []byte("9223372036854775807"), make([]byte, rng.IntN(20)*rng.IntN(10_000)))

@@ -25,7 +25,7 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-// open gives a Cache. Several in one process behave as those of several processes do.
+// open returns a Cache. Several in one process behave as those of several processes do.
 func open(t *testing.T, dir string, opts thermos.Options) *Cache {
 	t.Helper()
 	c, err := Open(dir, opts)
@@ -34,7 +34,7 @@ func open(t *testing.T, dir string, opts thermos.Options) *Cache {
 	return c
 }
 
-// trio gives an owner and two guests.
+// trio returns an owner and two guests.
 func trio(t *testing.T, opts thermos.Options) (owner, a, b *Cache) {
 	dir := testkit.ScratchDir(t)
 	owner, a, b = open(t, dir, opts), open(t, dir, opts), open(t, dir, opts)

@@ -94,7 +94,7 @@ type digester struct{ current, previous block }
 
 func (d *digester) full() bool { return d.current.count == runLength }
 
-// due gives the bytes of the digest that may go before the next record or its stamp.
+// due returns the bytes of the digest that may go before the next record or its stamp.
 func (d *digester) due() int {
 	if d.current.count >= runLength-1 {
 		return maxDigestSize

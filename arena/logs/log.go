@@ -42,10 +42,10 @@ type Log struct {
 	blocksFile *disk.Mapping
 }
 
-// ID gives the log's name.
+// ID returns the log's name.
 func (l *Log) ID() segment.LogID { return l.id }
 
-// Time gives that of the last record.
+// Time returns that of the last record.
 func (l *Log) Time() segment.Time { return segment.Time(l.time.Load()) }
 
 // The next four are for the holder of the lock of the logs, and for recovery.
@@ -67,7 +67,7 @@ func (l *Log) TailPos() segment.Pos {
 	return min(s.Pos(s.Start()), l.Head())
 }
 
-// Oldest gives the first segment, retired or not, or nil.
+// Oldest returns the first segment, retired or not, or nil.
 func (l *Log) Oldest() *segment.Segment {
 	switch {
 	case len(l.retired) > 0:
@@ -78,7 +78,7 @@ func (l *Log) Oldest() *segment.Segment {
 	return nil
 }
 
-// Newest gives the last segment, retired or not, or nil.
+// Newest returns the last segment, retired or not, or nil.
 func (l *Log) Newest() *segment.Segment {
 	switch {
 	case len(l.segments) > 0:
@@ -89,7 +89,7 @@ func (l *Log) Newest() *segment.Segment {
 	return nil
 }
 
-// span gives the bytes of the records not yet cleaned.
+// span returns the bytes of the records not yet cleaned.
 func (l *Log) span() int64 {
 	if len(l.segments) == 0 {
 		return 0

@@ -124,7 +124,8 @@ func (p *Pager) Begin(ctx context.Context, spans need.Bytes) error {
 
 // ReadAhead starts reading a span, and does not wait for it.
 func (p *Pager) ReadAhead(span segment.Span) {
-	if span = widen(span); span.Length > 0 && span.Segment.Hold() {
+	span = widen(span)
+	if span.Length > 0 && span.Segment.Hold() {
 		defer span.Segment.Drop()
 		span.Segment.File().ReadAhead(span.Offset, span.Length)
 	}

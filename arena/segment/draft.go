@@ -44,10 +44,10 @@ func (d *Draft) shape() shape {
 	return shape(flags)<<8 | shape(len(d.Key))<<16 | shape(len(d.Value))<<32 | shape(d.Tag)<<56
 }
 
-// Cost gives what Record.Cost will give.
+// Cost returns what Record.Cost will give.
 func (d *Draft) Cost() int { return CostOf(len(d.Key)+len(d.Value), d.Deadline != 0) }
 
-// CostOf gives the cost of a record with so many bytes of key and value.
+// CostOf returns the cost of a record with so many bytes of key and value.
 func CostOf(payload int, expires bool) int {
 	if expires {
 		payload += deadlineSize

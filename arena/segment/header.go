@@ -75,7 +75,8 @@ type Header struct {
 func (id *Identity) encode(data []byte) {
 	var b [identitySize]byte
 	le := binary.LittleEndian
-	if copy(b[:], segmentPreamble); id.Version != format.Version {
+	copy(b[:], segmentPreamble)
+	if id.Version != format.Version {
 		copy(b[:], format.Segment.PreambleOf(id.Version))
 	}
 	le.PutUint64(b[16:], id.Seed)
@@ -132,7 +133,7 @@ func decodeTimes(data []byte, nonce uint64) (Times, bool) {
 	return Times{}, false
 }
 
-// decodeHeader gives ErrCorrupt for a free segment too.
+// decodeHeader returns ErrCorrupt for a free segment too.
 func decodeHeader(data []byte) (Header, error) {
 	if len(data) < HeaderSize {
 		return Header{}, format.ErrCorrupt

@@ -33,10 +33,10 @@ const (
 	Suffix = ".seg"
 )
 
-// Slot gives the segment's number.
+// Slot returns the segment's number.
 func (l Loc) Slot() Slot { return Slot(l >> offsetBits) }
 
-// Offset gives the record's offset in its segment.
+// Offset returns the record's offset in its segment.
 func (l Loc) Offset() int { return int(l&(1<<offsetBits-1)) * recordAlign }
 
 // ValidSize reports whether a segment can have n bytes.

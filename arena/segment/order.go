@@ -45,13 +45,13 @@ const (
 	MaxLogs    = MaxWriters * Classes
 )
 
-// LogOf gives a writer's log of a class.
+// LogOf returns a writer's log of a class.
 func LogOf(writer int, c Class) LogID { return LogID(writer)*Classes + LogID(c) }
 
-// Writer gives the number of the writer that appends to the log.
+// Writer returns the number of the writer that appends to the log.
 func (id LogID) Writer() int { return int(id / Classes) }
 
-// Class gives the log's class.
+// Class returns the log's class.
 func (id LogID) Class() Class { return Class(id % Classes) }
 
 // A Time is a count, and in the low 8 bits the log that it was taken for, so no two logs tie.
@@ -63,7 +63,7 @@ const (
 	MaxTime Time = 1 << 62
 )
 
-// After gives the next Time for a log that is later than t.
+// After returns the next Time for a log that is later than t.
 func (t Time) After(id LogID) Time { return (t>>logBits+1)<<logBits | Time(id) }
 
 // A Point is a place in a log, and the Time there.
@@ -85,7 +85,7 @@ const (
 	StampHash = 0x57a3b1e5
 )
 
-// Time gives what a Stamp says.
+// Time returns what a Stamp says.
 func (r Record) Time() (Time, bool) {
 	if r.Flags() != Stamp || len(r.Value()) != StampSize-headerSize {
 		return 0, false

@@ -39,7 +39,7 @@ func (s *Segment) AppendValue(dst []byte, r Record, off int) (out []byte, sound 
 	return out, s.matches(r, off, sum)
 }
 
-// Load gives the verified record at off, or the zero Record.
+// Load returns the verified record at off, or the zero Record.
 func (s *Segment) Load(off int) Record {
 	if r := s.Peek(off); r.Found() && s.Verify(r, off) {
 		return r
@@ -59,7 +59,7 @@ func (s *Segment) Recycled() bool {
 		binary.LittleEndian.Uint64(s.data[identitySize+nonceAt:]) != nonce
 }
 
-// Resume gives the offset of the first sound record after off, or the end.
+// Resume returns the offset of the first sound record after off, or the end.
 func (s *Segment) Resume(off int) int {
 	if !s.Broken() {
 		for off += recordAlign; off < s.Readable(); off += recordAlign {

@@ -48,7 +48,7 @@ const (
 	kindMask Flags = 7
 )
 
-// Kind gives the kind alone.
+// Kind returns the kind alone.
 func (f Flags) Kind() Flags { return f & kindMask }
 
 // Has reports whether any of the flags in g is set.
@@ -70,7 +70,7 @@ func (s shape) valueLen() int { return int(s >> 32 & (1<<24 - 1)) }
 func (s shape) keyAt() int    { return headerSize + int(s.flags()&Expires) } // Expires equals deadlineSize
 func (s shape) length() int   { return s.keyAt() + s.keyLen() + s.valueLen() }
 
-// checked gives s with the check byte that belongs to it.
+// checked returns s with the check byte that belongs to it.
 func (s shape) checked(seed uint64) shape {
 	return s&^0xff | shape((uint64(s>>8)^seed)*golden>>56)
 }
@@ -104,21 +104,21 @@ func (s *Segment) parse(b []byte, off int) Record {
 // Found reports whether r is a record.
 func (r Record) Found() bool { return r.shape != 0 }
 
-// Flags gives the kind and flags.
+// Flags returns the kind and flags.
 func (r Record) Flags() Flags { return r.shape.flags() }
 
-// Tag gives type<<4 | encoding.
+// Tag returns type<<4 | encoding.
 func (r Record) Tag() uint8 { return uint8(r.shape >> 56) }
 
-// Key gives the key's bytes.
+// Key returns the key's bytes.
 func (r Record) Key() []byte { return r.raw[r.shape.keyAt():][:r.shape.keyLen()] }
 
-// Value gives the value's bytes.
+// Value returns the value's bytes.
 func (r Record) Value() []byte {
 	return r.raw[len(r.raw)-r.shape.valueLen() : len(r.raw) : len(r.raw)]
 }
 
-// Deadline gives Unix milliseconds, or 0 for none.
+// Deadline returns Unix milliseconds, or 0 for none.
 func (r Record) Deadline() int64 {
 	if !r.Flags().Has(Expires) {
 		return 0
@@ -129,10 +129,10 @@ func (r Record) Deadline() int64 {
 // Align rounds a length down to one that leaves no padding.
 func Align(n int) int { return n &^ (recordAlign - 1) }
 
-// Size gives the bytes from this record to the next.
+// Size returns the bytes from this record to the next.
 func (r Record) Size() int { return aligned(len(r.raw)) }
 
-// Cost gives the bytes of log that the record takes, with its share of a digest.
+// Cost returns the bytes of log that the record takes, with its share of a digest.
 func (r Record) Cost() int { return r.Size() + HashSize }
 
 func (r Record) sum() uint32 { return binary.LittleEndian.Uint32(r.raw) }

@@ -54,37 +54,37 @@ type Segment struct {
 
 const pinRef = 1 << 16
 
-// Name gives the file's name.
+// Name returns the file's name.
 func (s *Segment) Name() string { return s.file.Name() }
 
-// Slot gives the segment's number.
+// Slot returns the segment's number.
 func (s *Segment) Slot() Slot { return s.slot }
 
 // Nonce tells this use of the segment from every other. It is zero outside a log.
 func (s *Segment) Nonce() uint64 { return s.nonce.Load() }
 
-// Log gives the log that the segment is in.
+// Log returns the log that the segment is in.
 func (s *Segment) Log() LogID { return LogID(s.log.Load()) }
 
-// Class gives that log's class.
+// Class returns that log's class.
 func (s *Segment) Class() Class { return s.Log().Class() }
 
-// Began gives the Time of the records before its first stamp.
+// Began returns the Time of the records before its first stamp.
 func (s *Segment) Began() Time { return s.times.First }
 
-// Size gives the file's size in bytes.
+// Size returns the file's size in bytes.
 func (s *Segment) Size() int { return s.size }
 
-// Pos gives the place in the log of an offset.
+// Pos returns the place in the log of an offset.
 func (s *Segment) Pos(off int) Pos { return s.base + Pos(off) }
 
-// Loc gives the location of an offset.
+// Loc returns the location of an offset.
 func (s *Segment) Loc(off int) Loc { return Loc(s.slot)<<offsetBits | Loc(off/recordAlign) }
 
 // Broken reports whether the segment's bytes can no longer be used.
 func (s *Segment) Broken() bool { return s.broken.Load() }
 
-// Offset gives the offset of the first record at or after pos, which is where one begins or ends.
+// Offset returns the offset of the first record at or after pos, which is where one begins or ends.
 func (s *Segment) Offset(pos Pos) int {
 	return max(int(s.start.Load()), int(min(max(pos, s.base), s.EndPos())-s.base))
 }

@@ -128,7 +128,8 @@ func Load(c Cache, entries iter.Seq2[[]byte, []byte]) error {
 	for key, value := range entries {
 		err := c.Set(key, value)
 		if errors.Is(err, ErrDropped) {
-			if err = c.Settle(); err == nil {
+			err = c.Settle()
+			if err == nil {
 				err = c.Set(key, value)
 			}
 		}

@@ -25,10 +25,12 @@ func NewCgroup(limit int64) (*Cgroup, error) {
 	err = errors.New("there is no memory controller")
 	for _, parent := range parents {
 		var g Cgroup
-		if g.dir, err = os.MkdirTemp(parent, "thermos-bench-"); err != nil {
+		g.dir, err = os.MkdirTemp(parent, "thermos-bench-")
+		if err != nil {
 			continue
 		}
-		if err = g.write(limitFile, limit); err == nil {
+		err = g.write(limitFile, limit)
+		if err == nil {
 			return &g, nil
 		}
 		err = errors.Join(err, g.Remove())

@@ -25,14 +25,14 @@ func (id ID) Put(dst []byte) {
 // IDOf is the inverse of Put.
 func IDOf(key []byte) ID { return ID(binary.BigEndian.Uint64(key[len(prefix):])) }
 
-// Noise gives n bytes that cannot be compressed.
+// Noise returns n bytes that cannot be compressed.
 func Noise(n int) []byte {
 	b := make([]byte, n)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(b) // never fails
 	return b
 }
 
-// Uniform gives a source of IDs below n that are all equally likely.
+// Uniform returns a source of IDs below n that are all equally likely.
 func Uniform(n int, seed uint64) func() ID {
 	r := rand.New(rand.NewPCG(seed, 0))
 	return func() ID { return ID(r.IntN(n)) }
@@ -40,7 +40,7 @@ func Uniform(n int, seed uint64) func() ID {
 
 const scatter = 2654435761 // a prime above any n, so multiplying by it is a permutation
 
-// Zipf gives a source of IDs below n, of which the k-th most popular comes in
+// Zipf returns a source of IDs below n, of which the k-th most popular comes in
 // proportion to k^-0.99. It uses the method of Gray et al., as YCSB does. The popular
 // IDs are scattered, so that they are not neighbours in a cache that was filled in order.
 func Zipf(n int, seed uint64) func() ID {

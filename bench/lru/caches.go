@@ -28,7 +28,8 @@ type exact struct {
 func openExact(string) (cache, error) { return &exact{places: map[string]*list.Element{}}, nil }
 
 func (e *exact) set(key string) error {
-	if e.places[key] = e.order.PushFront(key); e.limit > 0 && e.order.Len() > e.limit {
+	e.places[key] = e.order.PushFront(key)
+	if e.limit > 0 && e.order.Len() > e.limit {
 		delete(e.places, e.order.Remove(e.order.Back()).(string))
 	}
 	return nil
@@ -58,7 +59,7 @@ func thermosOpener(memory int64, samples int) opener {
 	return func(dir string) (cache, error) { return openThermos(dir, memory, samples) }
 }
 
-// capacity gives the number of keys that Thermos takes before it evicts one.
+// capacity returns the number of keys that Thermos takes before it evicts one.
 func capacity(root string, memory int64) (n int, err error) {
 	c, err := openThermos(filepath.Join(root, "probe"), memory, 0)
 	if err != nil {

@@ -68,7 +68,8 @@ func Run(ctx context.Context, cfg Config) (_ *Results, err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(root)) }()
 	r := &Results{Machine: report.ThisMachine()}
-	if r.Keys, err = capacity(root, cfg.Memory); err != nil {
+	r.Keys, err = capacity(root, cfg.Memory)
+	if err != nil {
 		return nil, err
 	}
 
@@ -94,7 +95,8 @@ func Run(ctx context.Context, cfg Config) (_ *Results, err error) {
 			start("Thermos, "+strconv.Itoa(samples)+" samples", shuffled, thermosOpener(cfg.Memory, samples))
 		}
 	}
-	if running.Wait(); err != nil {
+	running.Wait()
+	if err != nil {
 		return nil, err
 	}
 	return r, nil

@@ -10,7 +10,7 @@ import (
 	"github.com/thermos-cache/thermos/bench/report"
 )
 
-// Markdown gives the table.
+// Markdown returns the table.
 func (r *Results) Markdown() string {
 	table := report.Table{Header: []string{"Cache", "Keys written", "Evicted", "Of those, exact LRU's choice too"}, Labels: 2}
 	for _, o := range r.Outcomes {

@@ -38,7 +38,8 @@ func (h *Histogram) Merge(other *Histogram) {
 func (h *Histogram) Quantile(q float64) time.Duration {
 	left := int64(math.Ceil(q * float64(h.total)))
 	for i := range h.counts {
-		if left -= h.counts[i]; left <= 0 {
+		left -= h.counts[i]
+		if left <= 0 {
 			shift := max(i>>stepBits-1, 0)
 			return time.Duration(i-shift<<stepBits+1)<<shift - 1
 		}

@@ -31,7 +31,8 @@ func (t *Table) String() string {
 	}
 	rule := make([]string, len(widths))
 	for i, width := range widths {
-		if rule[i] = strings.Repeat("-", width); i >= t.Labels {
+		rule[i] = strings.Repeat("-", width)
+		if i >= t.Labels {
 			rule[i] = rule[i][1:] + ":"
 		}
 	}

@@ -62,7 +62,8 @@ func (s Scale) rate(goroutines int, call func(key string) error) (float64, error
 				var err error
 				n, next := 0, g*len(keys)/goroutines
 				for ; err == nil && (n%batch != 0 || time.Since(began) < window); n++ {
-					if next++; next >= len(keys) {
+					next++
+					if next >= len(keys) {
 						next = 0
 					}
 					err = call(keys[next])
@@ -114,7 +115,8 @@ type ownerJob struct {
 }
 
 func (j ownerJob) run(ctx context.Context) (rate float64, err error) {
-	if j.Dir, err = os.MkdirTemp(j.Dir, "own"); err != nil {
+	j.Dir, err = os.MkdirTemp(j.Dir, "own")
+	if err != nil {
 		return 0, err
 	}
 	rate, err = ownerTask.Run(ctx, j, nil)

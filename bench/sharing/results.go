@@ -22,7 +22,7 @@ type Row struct {
 	Ratio    report.Summary `json:"ratio"`
 }
 
-// Markdown gives the tables.
+// Markdown returns the tables.
 func (r *Results) Markdown() string {
 	table := report.Table{Header: []string{"Calls", "Peer", "Thermos, k/s", "Peer, k/s", "Ratio", "Its range"}, Labels: 2}
 	for _, row := range r.Rows {

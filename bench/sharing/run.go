@@ -37,7 +37,7 @@ func Quick() Scale {
 
 const valueSize = 128
 
-// keyOf gives the keys that redis-benchmark uses.
+// keyOf returns the keys that redis-benchmark uses.
 func keyOf(i int) string { return fmt.Sprintf("key:%012d", i) }
 
 // A turn gives calls a second.

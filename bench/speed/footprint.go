@@ -122,7 +122,8 @@ func measureMoved(t *turn) error {
 		write(2 * s.memory) // to a steady state
 		before := cache.Stats()
 		w.tally = tally{}
-		if write(2 * s.memory); w.err != nil {
+		write(2 * s.memory)
+		if w.err != nil {
 			return w.err
 		}
 		t.record(moved, traffic.name, movedPerByte(before, cache.Stats()), bytesPerByte, w.tally)

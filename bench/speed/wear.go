@@ -70,7 +70,8 @@ func (t *turn) serve(name string, length time.Duration, withClose bool) error {
 	}
 	run(min(length/5, time.Minute))
 	bytes, err := bytesWritten(func() error {
-		if length = run(length); withClose {
+		length = run(length)
+		if withClose {
 			return c.Close()
 		}
 		return nil
@@ -121,7 +122,8 @@ func measureShortRuns(t *turn) error {
 			return err
 		}
 		bytes, err := bytesWritten(func() (err error) {
-			if w.cache, err = t.open(s); err != nil {
+			w.cache, err = t.open(s)
+			if err != nil {
 				return err
 			}
 			w.get(w.keyOf(id))

@@ -18,7 +18,7 @@ import (
 	"github.com/thermos-cache/thermos"
 )
 
-// lookingCommands gives a use of each command that only looks. All but export take --json.
+// lookingCommands returns a use of each command that only looks. All but export take --json.
 func lookingCommands(dir, key string) [][]string {
 	return [][]string{
 		{"info", dir}, {"keys", dir}, {"keys", dir, "--long"}, {"get", dir, key}, {"ttl", dir, key}, {"inspect", dir, key},
@@ -27,7 +27,7 @@ func lookingCommands(dir, key string) [][]string {
 	}
 }
 
-// changingCommands gives a use of each command that writes, and needs a cache.
+// changingCommands returns a use of each command that writes, and needs a cache.
 func changingCommands(dir string) [][]string {
 	return [][]string{
 		{"del", dir, "k"}, {"expire", dir, "k", "1h"}, {"clear", dir}, {"compact", dir},
@@ -39,7 +39,7 @@ func creatingCommands(dir string) [][]string {
 	return [][]string{{"set", dir, "k", "new"}, {"set", dir, "k"}, {"import", dir}}
 }
 
-// fingerprint gives each file's contents and time of change.
+// fingerprint returns each file's contents and time of change.
 func fingerprint(t *testing.T, dir string) map[string]string {
 	files, err := os.ReadDir(dir)
 	must(t, err)

@@ -41,7 +41,7 @@ func TestGetGivesExactBytesOfAnyType(t *testing.T) {
 	}
 }
 
-// aged gives a cache whose "old" was last used two days ago, and "hot" many times two hours ago.
+// aged returns a cache whose "old" was last used two days ago, and "hot" many times two hours ago.
 func aged(t *testing.T, policy thermos.Policy) string {
 	var age atomic.Int64
 	age.Store(int64(50 * time.Hour))

@@ -120,7 +120,7 @@ func (r result) lines() []string {
 	return strings.FieldsFunc(r.out, func(char rune) bool { return char == '\n' })
 }
 
-// decoded gives each line of standard output as a T.
+// decoded returns each line of standard output as a T.
 func decoded[T any](r result) (list []T) {
 	r.t.Helper()
 	for _, line := range r.lines() {
@@ -150,7 +150,7 @@ func assertMissing(t *testing.T, dir string) {
 	}
 }
 
-// running gives a cache that the test's process owns until the test ends.
+// running returns a cache that the test's process owns until the test ends.
 func running(t *testing.T, opts thermos.Options) (*thermos.Cache, string) {
 	t.Helper()
 	dir := missingDir(t)
@@ -163,7 +163,7 @@ func running(t *testing.T, opts thermos.Options) (*thermos.Cache, string) {
 	return cache, dir
 }
 
-// holding gives the folder of a closed cache with these entries.
+// holding returns the folder of a closed cache with these entries.
 func holding(t *testing.T, entries ...thermos.Entry) string {
 	t.Helper()
 	cache, dir := running(t, thermos.Options{})

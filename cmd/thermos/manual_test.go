@@ -27,7 +27,7 @@ type example struct {
 	unshown        bool // the manual leaves its output out
 }
 
-// examplesIn gives the commands of a page's console and sh blocks. One that ends in | goes on in the next line.
+// examplesIn returns the commands of a page's console and sh blocks. One that ends in | goes on in the next line.
 func examplesIn(t *testing.T, page string) (examples []example) {
 	text, err := os.ReadFile(filepath.Join(clone, page))
 	must(t, err)
@@ -64,7 +64,7 @@ var (
 	exitStatus = regexp.MustCompile(`# exits with (\d)\n$`)
 )
 
-// lacks gives a word that the example shows and the output does not have.
+// lacks returns a word that the example shows and the output does not have.
 func (e example) lacks(output string) string {
 	for _, w := range shownWord.FindAllString(shownPath.ReplaceAllString(e.shown, ""), -1) {
 		if !strings.Contains(output, w) {

@@ -11,7 +11,7 @@ import (
 
 const service = 54321 // a user and a group
 
-// servicesFolder gives an empty folder that belongs to the service.
+// servicesFolder returns an empty folder that belongs to the service.
 func servicesFolder(t *testing.T) string {
 	if os.Geteuid() != 0 {
 		t.Skip("needs root")

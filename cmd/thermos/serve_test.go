@@ -16,7 +16,7 @@ import (
 	"github.com/thermos-cache/thermos/share"
 )
 
-// serving gives a cache that the test's process owns and serves until the test ends.
+// serving returns a cache that the test's process owns and serves until the test ends.
 func serving(t *testing.T, opts thermos.Options) (*thermos.Cache, string) {
 	t.Helper()
 	cache, dir := running(t, opts)

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// onTerminal gives what the program shows on a pseudo-terminal.
+// onTerminal returns what the program shows on a pseudo-terminal.
 func onTerminal(t *testing.T, env string, args ...string) string {
 	t.Helper()
 	screen, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)

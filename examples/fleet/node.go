@@ -33,7 +33,8 @@ func (p place) open(ctx context.Context) (*node, error) {
 		return nil, err
 	}
 	n := &node{local: local, remote: redis.NewClient(options)}
-	if n.Cache, err = fleet.New(ctx, n.local, n.remote, fleet.Options{Namespace: p.Namespace}); err != nil {
+	n.Cache, err = fleet.New(ctx, n.local, n.remote, fleet.Options{Namespace: p.Namespace})
+	if err != nil {
 		return nil, errors.Join(err, n.close())
 	}
 	return n, nil

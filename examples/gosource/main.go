@@ -44,7 +44,8 @@ func run(ctx context.Context, out io.Writer, dir, tree string) (err error) {
 		}
 		dir = filepath.Join(base, "thermos-gosource")
 	}
-	if tree, err = resolveTree(ctx, tree); err != nil {
+	tree, err = resolveTree(ctx, tree)
+	if err != nil {
 		return err
 	}
 
@@ -76,7 +77,7 @@ func run(ctx context.Context, out io.Writer, dir, tree string) (err error) {
 	return err
 }
 
-// resolveTree gives an absolute path that is no symbolic link, which WalkDir would not follow.
+// resolveTree returns an absolute path that is no symbolic link, which WalkDir would not follow.
 func resolveTree(ctx context.Context, tree string) (string, error) {
 	if tree == "" {
 		root, err := exec.CommandContext(ctx, "go", "env", "GOROOT").Output()

@@ -60,7 +60,8 @@ func run(dir string, port int, delay time.Duration) error {
 		served <- server.Serve(listener)
 		stop()
 	}()
-	if err = s.acquire(ctx, dir); err == nil {
+	err = s.acquire(ctx, dir)
+	if err == nil {
 		<-ctx.Done()
 	}
 

@@ -55,7 +55,8 @@ func run(dir string, port int, origin string, down bool, fresh time.Duration) (e
 		return fmt.Errorf("-fresh %v is not positive", fresh)
 	}
 	if dir == "" {
-		if dir, err = os.UserCacheDir(); err != nil {
+		dir, err = os.UserCacheDir()
+		if err != nil {
 			return fmt.Errorf("%w; name a folder with -dir", err)
 		}
 		dir = filepath.Join(dir, "thermos-proxy")

@@ -69,7 +69,7 @@ func newProxy(cache *thermos.Cache, origin string, fresh time.Duration) *http.Se
 	return mux
 }
 
-// fetch gives an error only if the origin fails or has no such page. It follows no redirect.
+// fetch returns an error only if the origin fails or has no such page. It follows no redirect.
 func fetch(ctx context.Context, url string) (page, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {

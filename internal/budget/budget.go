@@ -108,7 +108,7 @@ func (b *Budget) SetCheckpoint(bytes int64) {
 	b.share()
 }
 
-// LendToCheckpoint gives the bytes that a checkpoint may take, and keeps them for it until SetCheckpoint.
+// LendToCheckpoint returns the bytes that a checkpoint may take, and keeps them for it until SetCheckpoint.
 func (b *Budget) LendToCheckpoint() int64 {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -58,7 +58,7 @@ func (g *Ghosts) Tighten(keys int) bool {
 	return true
 }
 
-// Restore gives a zeroed table of so many words for a checkpoint to fill, or nil.
+// Restore returns a zeroed table of so many words for a checkpoint to fill, or nil.
 func (g *Ghosts) Restore(words int) []uint32 {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -53,7 +53,7 @@ func (p *Plan) huge() bool { return p.Target >= hugeFromLimit }
 // MaxValue returns the bytes of the largest value.
 func (p *Plan) MaxValue() int64 { return min(p.Target/8, entry.MaxValue) }
 
-// LargestSegment gives the size above which a shrink replaces a segment. A cache that can
+// LargestSegment returns the size above which a shrink replaces a segment. A cache that can
 // evict lets somewhat larger ones go in their own time.
 func (p *Plan) LargestSegment() int64 {
 	if p.Policy.AllKeys() {
@@ -77,7 +77,7 @@ func (p *Plan) CheckSizes(key string, valueLen int64) error {
 	return errs.Explain(errs.ErrTooLarge, "value of %v is over the limit of %v (%s)", errs.Size(valueLen), errs.Size(limit), why)
 }
 
-// Of gives the most that may be held under a limit, once the tables have been fitted to their contents.
+// Of returns the most that may be held under a limit, once the tables have been fitted to their contents.
 func Of(limit int64, policy evict.Policy, c store.Counts) int64 {
 	schedule := expire.BytesWith(index.TightSize(c.Deadlines))
 	capacity := limit - arena.FixedBytes(mostWriters(limit)) - index.TightSize(c.Entries) - schedule
@@ -98,7 +98,7 @@ func usable(capacity, unit int64, policy evict.Policy) int64 {
 	return capacity - (reserveGuarded+2)*unit - capacity/slackGuarded
 }
 
-// deadlineReserve gives the bytes that it would take to give every key a deadline.
+// deadlineReserve returns the bytes that it would take to give every key a deadline.
 // A cache that cannot evict keeps them, so that Expire works when it is full.
 func deadlineReserve(c store.Counts, scheduleBytes int64) int64 {
 	keys := max(c.Keys+c.Markers, 0)

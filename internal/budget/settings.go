@@ -29,12 +29,12 @@ const (
 	MaxMappable = 1 << 30
 )
 
-// DefaultSettings gives those of a new cache.
+// DefaultSettings returns those of a new cache.
 func DefaultSettings() Settings {
 	return Settings{MaxMemory: 256 << 20, Policy: evict.AllKeysAdaptive, Samples: 5, LFULogFactor: 10, LFUDecayTime: time.Minute, Hz: 10}
 }
 
-// Validate gives errs.ErrInvalid for settings that make no sense.
+// Validate returns errs.ErrInvalid for settings that make no sense.
 func (s Settings) Validate() error {
 	switch {
 	case s.MaxMemory < minMemory:

@@ -71,7 +71,7 @@ func TestMendedCheckpointGetsPastItsChecksums(t *testing.T) {
 	}, format1Fixtures, format2Fixtures)
 }
 
-// mendFrames gives a checkpoint of format 1 or an export the checksums that its bytes should
+// mendFrames returns a checkpoint of format 1 or an export the checksums that its bytes should
 // have, so that the fuzzer gets past them to the parser.
 func mendFrames(b []byte) []byte {
 	b = bytes.Clone(b)

@@ -88,12 +88,12 @@ func (t Tag) Encoding() Encoding { return Encoding(t & 15) }
 // Plain reports whether the stored bytes are the value itself.
 func (t Tag) Plain() bool { return t.Encoding() < EncodingS2 }
 
-// WrongType gives ErrWrongType for a key. It does not make key escape.
+// WrongType returns ErrWrongType for a key. It does not make key escape.
 func WrongType(key string, stored, wanted Type) error {
 	return errs.Explain(errs.ErrWrongType, "key %s holds %v, not %v", strconv.Quote(key), stored, wanted)
 }
 
-// CheckKey gives ErrTooLarge for a key that is too long to be stored.
+// CheckKey returns ErrTooLarge for a key that is too long to be stored.
 func CheckKey(key string) error {
 	if len(key) > MaxKey {
 		return errs.Explain(errs.ErrTooLarge, "key of %d bytes is over the limit of %d", len(key), MaxKey)

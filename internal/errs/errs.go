@@ -42,7 +42,7 @@ func (e *explained) Error() string { return e.text }
 
 func (e *explained) Unwrap() error { return e.kind }
 
-// Explain gives an error that matches kind, and has its own text.
+// Explain returns an error that matches kind, and has its own text.
 func Explain(kind error, text string, args ...any) error {
 	return &explained{kind, "thermos: " + fmt.Sprintf(text, args...)}
 }

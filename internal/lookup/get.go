@@ -45,7 +45,8 @@ func (r *Reader) get(ctx context.Context, dst []byte, key string, q *query, attr
 	out, err := r.read(ctx, dst, key, q)
 	if err == nil && !q.Tag.Plain() {
 		var ok bool
-		if out, ok = q.Tag.Decode(out, len(dst)); !ok {
+		out, ok = q.Tag.Decode(out, len(dst))
+		if !ok {
 			out, err = dst, errs.ErrNotFound
 		}
 	}

@@ -43,7 +43,8 @@ func (r *Reader) GetMany(ctx context.Context, keys []string, fn func(i int, valu
 				from = g.ends[i]
 			case grace.Neither:
 				var readErr error
-				if values.B, readErr = r.getBytes(ctx, values.B[:end], key, &query{}); readErr == nil {
+				values.B, readErr = r.getBytes(ctx, values.B[:end], key, &query{})
+				if readErr == nil {
 					fn(first+i, values.B[end:])
 				} else if errors.Is(readErr, errs.ErrWrongType) {
 					err = readErr

@@ -72,7 +72,8 @@ func (r *Reader) listEntry(l *Listing, slot index.Slot, now *int64) need.Need {
 			cursor.To += min(info.size(), entry.SizePrefix)
 		}
 		var n need.Need
-		if l.scratch, readable, n = s.ReadBlob(l.scratch, &cursor, nil); n != nil {
+		l.scratch, readable, n = s.ReadBlob(l.scratch, &cursor, nil)
+		if n != nil {
 			return n
 		}
 		l.Overtaken = l.Overtaken || !readable && r.view

@@ -51,7 +51,8 @@ func (r *Reader) persist(ctx context.Context, dst []byte, key string, q *query, 
 			return out, nil
 		case f == hit && q.blob != failed:
 			var ok bool
-			if out, ok, err = r.appendBlob(ctx, dst, key, q); ok {
+			out, ok, err = r.appendBlob(ctx, dst, key, q)
+			if ok {
 				return out, nil
 			}
 			failed = q.blob
@@ -106,7 +107,8 @@ func (r *Reader) ReadBlob(ctx context.Context, dst []byte, b store.Blob, from, t
 	defer func() { pager.Return(c) }()
 	for cursor := (store.BlobCursor{Blob: b, From: from, To: to}); err == nil; {
 		var n need.Need
-		if dst, ok, n = r.store.ReadBlob(dst, &cursor, c); n == nil {
+		dst, ok, n = r.store.ReadBlob(dst, &cursor, c)
+		if n == nil {
 			break
 		}
 		err = r.meet(ctx, n, &c)

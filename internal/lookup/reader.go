@@ -183,18 +183,18 @@ func (r *Reader) search(dst []byte, q *query, slot index.Slot, began uint32) (ou
 		if store.IsChunk(slot) {
 			continue
 		}
-		if q.need = s.Peek(slot, &e, q.copy); q.need != nil {
+		q.need = s.Peek(slot, &e, q.copy)
+		if q.need != nil {
 			return dst, needy
 		}
-		var sound bool
-		if !q.key.Names(e.Record) {
-			sound = s.Sound(&e)
-		} else if out, sound = r.take(dst, q, &e); sound {
-			return r.conclude(dst, out, q, &e, began)
+		if q.key.Names(e.Record) {
+			if out, sound := r.take(dst, q, &e); sound {
+				return r.conclude(dst, out, q, &e, began)
+			}
+		} else if s.Sound(&e) {
+			continue
 		}
-		if !sound {
-			f = max(f, r.unsound(&e))
-		}
+		f = max(f, r.unsound(&e))
 	}
 	if !r.epoch.Holds(began) {
 		return dst, again

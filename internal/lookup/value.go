@@ -68,7 +68,8 @@ func (v *Value) current() error {
 	defer scratch.Return()
 	q := query{limit: len(v.stored), mode: refresh}
 	var err error
-	if scratch.B, err = v.reader.readEntry(scratch.B[:0], v.key, &q); err != nil {
+	scratch.B, err = v.reader.readEntry(scratch.B[:0], v.key, &q)
+	if err != nil {
 		return err
 	}
 	if q.blob != v.meta.blob || q.Tag != v.meta.Tag || q.inline != v.meta.inline || !bytes.Equal(scratch.B, v.stored) {
@@ -77,7 +78,7 @@ func (v *Value) current() error {
 	return nil
 }
 
-// ReadAt gives errs.ErrNotFound once the value has gone.
+// ReadAt returns errs.ErrNotFound once the value has gone.
 func (v *Value) ReadAt(p []byte, off int64) (n int, err error) {
 	if off < 0 {
 		return 0, errs.Explain(errs.ErrInvalid, "offset %d is negative", off)

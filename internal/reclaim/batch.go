@@ -107,7 +107,8 @@ func (b *batch) entry(m *store.Scanned) need.Need {
 	e := store.Entry{Slot: b.store.At(m.Hash, b.segment.Loc(m.Offset)), Segment: b.segment, Record: m.Record}
 	if e.Slot.Found() {
 		// The key's next record may be in any log, so this one must be passed before that is written.
-		if n = b.settle(tx, &e); n == nil {
+		n = b.settle(tx, &e)
+		if n == nil {
 			b.tail.Pass(m.Offset + m.Record.Size())
 		}
 	}

@@ -105,7 +105,10 @@ func (b *batch) judgeOwner(tx store.Tx, c chunk, owner *store.Entry, judging, no
 	if c.offset == 0 {
 		v = b.judge(owner, judging)
 		owner.Slot.SetHeader(owner.Slot.Header().WithLRU(v.lru))
-	} else if v, n = b.follow(owner); n != nil {
+	} else {
+		v, n = b.follow(owner)
+	}
+	if n != nil {
 		return v, n
 	}
 	if noRoom && v.cause == 0 {
@@ -119,7 +122,8 @@ func (b *batch) judgeOwner(tx store.Tx, c chunk, owner *store.Entry, judging, no
 		return v, n
 	}
 	// Without a tombstone the value is gone all the same, since a piece of it is behind the tail.
-	if n = tx.Remove(owner, v.cause, false); n == nil {
+	n = tx.Remove(owner, v.cause, false)
+	if n == nil {
 		b.tail.Pass(c.Offset + c.Record.Size())
 	}
 	return v, n
@@ -162,7 +166,8 @@ func (b *batch) split(c chunk, s *split) need.Need {
 		n := b.roomForPiece(s.class, end-at)
 		if n == nil {
 			n = b.w.With(b.store.ChunkHash(c.blob, c.offset+at), func(tx store.Tx) need.Need {
-				if gone = at == 0 && !tx.Linked(b.segment, c.Scanned, new(store.Entry)); gone {
+				gone = at == 0 && !tx.Linked(b.segment, c.Scanned, new(store.Entry))
+				if gone {
 					return nil
 				}
 				return tx.PutPiece(c.blob, c.offset+at, data[at:end], s.class)

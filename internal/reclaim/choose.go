@@ -15,7 +15,7 @@ import (
 // volatileYield is about the share of the entries with a deadline that the tail gives up.
 const volatileYield = 0.2
 
-// choose gives the segment to clean next, or nil if there is none.
+// choose returns the segment to clean next, or nil if there is none.
 func (k *cleaner) choose(w *Worker, p *budget.Plan, u *logs.Usage, judging, urgent bool) *logs.TailInfo {
 	tails := k.tails(w)
 	if i := slices.IndexFunc(tails, func(t logs.TailInfo) bool { return t.Begun && !t.Empty && (t.Blocking || urgent) }); i >= 0 {
@@ -62,7 +62,7 @@ func oldest(tails []logs.TailInfo, class segment.Class) *logs.TailInfo {
 	return nil
 }
 
-// chooseClass gives the policy's choice, or the class that frees the most for each byte passed.
+// chooseClass returns the policy's choice, or the class that frees the most for each byte passed.
 func (k *cleaner) chooseClass(w *Worker, p *budget.Plan, u *logs.Usage, judging bool) segment.Class {
 	if judging && p.Adaptive {
 		k.budget.Ghosts.Fit(w.Estimate().Keys, false)

@@ -168,7 +168,8 @@ func (k *cleaner) recycle() (n need.Need) {
 	defer k.wake()
 	for range stepRecycles {
 		var freed bool
-		if freed, n = k.logs.Recycle(); !freed {
+		freed, n = k.logs.Recycle()
+		if !freed {
 			break
 		}
 		k.pool.Trim(k.budget.Reserve(), math.MaxInt16)

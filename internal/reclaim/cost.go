@@ -70,7 +70,7 @@ func (k *cleaner) survey(w *Worker) logs.Usage {
 // sparse reports whether a cache far below its limit should compact, so that its files stay in proportion to its contents.
 func sparse(dead, live, unit int64) bool { return dead > max(deadPerLive*live, deadFloor, 2*unit) }
 
-// dead gives about the bytes that cleaning frees, as of the last survey.
+// dead returns about the bytes that cleaning frees, as of the last survey.
 func (w *Worker) dead() int64 { return max(w.cleaning.span-w.Estimate().Live, 0) }
 
 // worthCompacting reports whether moving the live entries would free a fair share.

@@ -61,7 +61,8 @@ func (x expirer) remove(tx store.Tx, it expire.Item) need.Need {
 // Expire does one round of the active expiry, or a step of the compacting that has to come
 // first. It reports whether it is worth asking again.
 func (r *Reclaimer) Expire(w *Worker) (more bool, n need.Need) {
-	if _, n = r.budget.Tables.Pace(w.Writer); n == nil {
+	_, n = r.budget.Tables.Pace(w.Writer)
+	if n == nil {
 		more, n = r.expirer.round(w)
 	}
 	if !need.IsRoom(n) {

@@ -40,7 +40,7 @@ func (w *Worker) sampleFor(p *budget.Plan) *sample {
 	return &w.sample
 }
 
-// population gives the number of candidates.
+// population returns the number of candidates.
 func population(p *budget.Plan, c store.Counts) int {
 	switch {
 	case p.Policy.Volatile():
@@ -142,7 +142,8 @@ func (s sampler) evictFarWorse(w *Worker, p *budget.Plan, spare spared) (tried b
 	if !ok || !state.threshold.FarWorse(p.Policy, s.ranker, best.Score, now) {
 		return false, nil
 	}
-	if _, n = s.evict(w, p, best, spare); n == nil || need.IsRoom(n) {
+	_, n = s.evict(w, p, best, spare)
+	if n == nil || need.IsRoom(n) {
 		state.pool.Take()
 		state.uses -= thresholdUses / evict.PoolSize // there may be many more
 	}

@@ -56,7 +56,8 @@ func (r *Reclaimer) weighExpiring(from, to index.Cursor, goes func(expire.Deadli
 		for i := 0; i < len(items) && n == nil; i++ {
 			var e store.Entry
 			var found bool
-			if found, n = held.Search(items[i].Hash, &e, func() bool { return e.Deadline() == items[i].Deadline }); found {
+			found, n = held.Search(items[i].Hash, &e, func() bool { return e.Deadline() == items[i].Deadline })
+			if found {
 				gone.Count(e.Tag(), 1)
 				gone, blobs = gone.Plus(store.Counts{Deadlines: 1, Live: int64(e.Record.Cost())}, 1), append(blobs, e.Blob())
 			}

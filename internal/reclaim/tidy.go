@@ -31,13 +31,15 @@ func (r *Reclaimer) TendSegments(rushed bool) (s Segments, n need.Need) {
 	u, reserve, unit := r.logs.Usage(), int64(r.budget.Reserve()), r.pool.Unit()
 	dead := max(u.TotalSpan()-r.store.Counts().Live, 0)
 	most := int(2*reserve + extraFree + dead/unit)
-	if rushed {
+	if rushed || r.budget.Writers() > 1 { // those outlast a pause, and a new file costs far more than a kept one
 		most = segment.MaxSlots
 	}
-	if s.Did, n = r.logs.Recycle(); s.Did || n != nil {
+	s.Did, n = r.logs.Recycle()
+	if s.Did || n != nil {
 		return s, n
 	}
-	if s.Did = r.pool.Trim(int(reserve), most); s.Did {
+	s.Did = r.pool.Trim(int(reserve), most)
+	if s.Did {
 		return s, nil
 	}
 	s.WantSync = u.AwaitsSync && (u.Retired >= deadFloor || r.budget.Short()+u.Retired > 0)
@@ -87,17 +89,20 @@ func (r *Reclaimer) tablesSuit(c store.Counts) bool {
 
 // Step does the most pressing work.
 func (t *Tidying) Step(w *Worker) (n need.Need, err error) {
-	if t.More, n, err = t.budget.Tables.Tend(w.Writer, 0, 0); t.More || err != nil {
+	t.More, n, err = t.budget.Tables.Tend(w.Writer, 0, 0)
+	if t.More || err != nil {
 		return n, err
 	}
-	if t.More = t.HasOrphans(); t.More {
+	t.More = t.HasOrphans()
+	if t.More {
 		n, err = t.FindOrphans(w)
 		if _, turn := n.(need.Turn); turn {
 			n = nil
 		}
 		return n, err
 	}
-	if t.More = t.clean; !t.More {
+	t.More = t.clean
+	if !t.More {
 		return nil, nil
 	}
 	if t.tail != nil {

@@ -80,7 +80,8 @@ func (s sampler) evict(w *Worker, p *budget.Plan, c evict.Candidate, spare spare
 	}
 	n = w.With(index.Hash(c.Hash), func(tx store.Tx) (n need.Need) {
 		var e store.Entry
-		if evicted, n = s.resolve(tx, p, c, &e); evicted {
+		evicted, n = s.resolve(tx, p, c, &e)
+		if evicted {
 			n = tx.RemoveLogged(&e, entry.Evicted, s.budget.RemovalReserve())
 		}
 		return n

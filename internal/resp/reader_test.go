@@ -12,7 +12,7 @@ import (
 	"testing/iotest"
 )
 
-// readAll gives each request, and then the error that ended them.
+// readAll returns each request, and then the error that ended them.
 func readAll(r *Reader) (got []string) {
 	for {
 		args, err := r.Read()

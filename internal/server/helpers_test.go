@@ -124,7 +124,7 @@ func (c *client) reply() string {
 	return strings.Join(parts, " ")
 }
 
-// readReply gives the first line of a reply, and then its content or each of its members.
+// readReply returns the first line of a reply, and then its content or each of its members.
 func readReply(in *bufio.Reader) ([]string, error) {
 	line, err := in.ReadString('\n')
 	if err != nil {

@@ -50,7 +50,7 @@ func decodeBlob(owner index.Hash, v []byte) Blob {
 	return b
 }
 
-// Descriptor gives the value of the blob's entry.
+// Descriptor returns the value of the blob's entry.
 func (b Blob) Descriptor() (v [descriptorSize]byte) {
 	binary.LittleEndian.PutUint64(v[:], b.id)
 	binary.LittleEndian.PutUint32(v[8:], uint32(b.length))
@@ -61,10 +61,10 @@ func (b Blob) Descriptor() (v [descriptorSize]byte) {
 // Is reports whether two descriptions are of one blob.
 func (b Blob) Is(other Blob) bool { return b.id == other.id }
 
-// Len gives the bytes in the chunks.
+// Len returns the bytes in the chunks.
 func (b Blob) Len() int { return b.length }
 
-// KeyLen gives the length of the long key that the chunks begin with, or 0.
+// KeyLen returns the length of the long key that the chunks begin with, or 0.
 func (b Blob) KeyLen() int { return b.keyLen }
 
 func (b Blob) chunkKey(offset int) (k [chunkKeySize]byte) {
@@ -74,7 +74,7 @@ func (b Blob) chunkKey(offset int) (k [chunkKeySize]byte) {
 	return k
 }
 
-// ChunkOf gives the blob that a chunk belongs to, without its lengths, and the chunk's offset in it.
+// ChunkOf returns the blob that a chunk belongs to, without its lengths, and the chunk's offset in it.
 func ChunkOf(r segment.Record) (b Blob, offset int) {
 	if k := r.Key(); len(k) == chunkKeySize {
 		b = Blob{id: binary.LittleEndian.Uint64(k), Owner: index.Hash(binary.LittleEndian.Uint32(k[8:]))}
@@ -83,7 +83,7 @@ func ChunkOf(r segment.Record) (b Blob, offset int) {
 	return b, offset
 }
 
-// ChunkHash gives the hash of the chunk at an offset of a blob.
+// ChunkHash returns the hash of the chunk at an offset of a blob.
 func (s *Store) ChunkHash(b Blob, offset int) index.Hash {
 	key := b.chunkKey(offset)
 	return s.Hash(mem.String(key[:]))

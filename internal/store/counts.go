@@ -27,7 +27,7 @@ type Counts struct {
 	Live      int64 // the cost of their records
 }
 
-// Plus gives c with d added, or with a sign of -1 taken off.
+// Plus returns c with d added, or with a sign of -1 taken off.
 func (c Counts) Plus(d Counts, sign int) Counts {
 	return Counts{
 		c.Entries + sign*d.Entries, c.Keys + sign*d.Keys, c.Markers + sign*d.Markers,
@@ -144,7 +144,7 @@ func (w *Writer) report() {
 	w.store.calibrate(all)
 }
 
-// Estimate gives the counts, but for what other writers have changed of late.
+// Estimate returns the counts, but for what other writers have changed of late.
 func (w *Writer) Estimate() Counts { return w.others.Plus(w.own(), 1) }
 
 // Sizes is Estimate for the tables alone.
@@ -169,7 +169,7 @@ func (s *Store) Counts() Counts {
 	return Counts{max(c.Entries, 0), max(c.Keys, 0), max(c.Markers, 0), max(c.Deadlines, 0), max(c.Live, 0)}
 }
 
-// Live gives the cost of the live records in each class.
+// Live returns the cost of the live records in each class.
 func (s *Store) Live() (live [segment.Classes]int64) {
 	for _, w := range s.writers {
 		live[0], live[1] = live[0]+w.live[0].Load(), live[1]+w.live[1].Load()
@@ -177,7 +177,7 @@ func (s *Store) Live() (live [segment.Classes]int64) {
 	return live
 }
 
-// Usage gives a segment's live records. In one that takes no more they only get fewer,
+// Usage returns a segment's live records. In one that takes no more they only get fewer,
 // so none means none.
 func (s *Store) Usage(seg *segment.Segment) Usage {
 	var sum packed

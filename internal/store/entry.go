@@ -24,13 +24,13 @@ type Key struct {
 	Flags segment.Flags // LongKey, or none
 }
 
-// Hash gives the hash of what a record has as its key.
+// Hash returns the hash of what a record has as its key.
 func (s *Store) Hash(id string) index.Hash { return index.Hash(xxh3.HashStringSeed(id, s.seed)) }
 
 // IsShort reports whether a record holds such a key itself.
 func IsShort(key string) bool { return len(key) <= maxShortKey }
 
-// Key gives a key's identity and hash.
+// Key returns a key's identity and hash.
 func (s *Store) Key(key string) Key {
 	if IsShort(key) {
 		return Key{ID: key, Hash: s.Hash(key)}
@@ -52,16 +52,16 @@ type Entry struct {
 	Record  segment.Record
 }
 
-// Offset gives the record's offset in its segment.
+// Offset returns the record's offset in its segment.
 func (e *Entry) Offset() int { return segment.Loc(e.Slot.Ref()).Offset() }
 
-// Deadline gives the record's deadline.
+// Deadline returns the record's deadline.
 func (e *Entry) Deadline() expire.Deadline { return expire.Deadline(e.Record.Deadline()) }
 
 // Expires reports whether it has one.
 func (e *Entry) Expires() bool { return e.Record.Flags().Has(segment.Expires) }
 
-// Class gives the class of the log that holds the record.
+// Class returns the class of the log that holds the record.
 func (e *Entry) Class() segment.Class { return e.Segment.Class() }
 
 // Tag returns the record's type and encoding.

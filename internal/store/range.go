@@ -38,10 +38,10 @@ type rangeFields struct {
 
 const rangeSize = 8 + 16 + 4*mem.WordSize + mem.WordSize
 
-// RangeOf gives the number of a hash's range.
+// RangeOf returns the number of a hash's range.
 func RangeOf(h index.Hash) int { return int(h >> (32 - RangeBits)) }
 
-// RangeEnd gives the cursor at which the range of from ends.
+// RangeEnd returns the cursor at which the range of from ends.
 func RangeEnd(from index.Cursor) index.Cursor { return from - from%RangeWidth + RangeWidth }
 
 // A Range is the lock of one range of hashes. Its entries stay as they are, and where they are.

@@ -18,7 +18,8 @@ func (tx Tx) Remove(e *Entry, cause entry.Cause, tombstone bool) need.Need {
 	var key []byte
 	if w.store.TellsRemovals() {
 		var n need.Need
-		if key, n = w.store.keyOf(e); n != nil {
+		key, n = w.store.keyOf(e)
+		if n != nil {
 			return n
 		}
 	}

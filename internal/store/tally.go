@@ -48,7 +48,7 @@ func (s *Store) Skip(t *Tally, n int) bool {
 	return unloaded
 }
 
-// Usage gives that of the segment that was in a slot.
+// Usage returns that of the segment that was in a slot.
 func (t *Tally) Usage(slot segment.Slot) Usage { return unpack(t.usage[slot].Load()) }
 
 // Void reports whether the store was reset meanwhile.

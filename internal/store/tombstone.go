@@ -26,7 +26,7 @@ type Tombstone struct {
 	Pos  segment.Pos
 }
 
-// TombstoneOf gives the tombstone for an entry in seg.
+// TombstoneOf returns the tombstone for an entry in seg.
 func TombstoneOf(slot index.Slot, seg *segment.Segment) Tombstone {
 	return Tombstone{slot.Hash(), seg.Log(), seg.Pos(segment.Loc(slot.Ref()).Offset())}
 }

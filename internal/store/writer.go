@@ -41,13 +41,13 @@ func newWriter(s *Store, n int) *Writer {
 	return w
 }
 
-// Writer gives one of the writers, which the caller must lock.
+// Writer returns one of the writers, which the caller must lock.
 func (s *Store) Writer(n int) *Writer { return s.writers[n] }
 
-// Number gives what Store.Writer was given.
+// Number returns what Store.Writer was given.
 func (w *Writer) Number() int { return w.number }
 
-// Log gives the writer's log of a class.
+// Log returns the writer's log of a class.
 func (w *Writer) Log(c segment.Class) *logs.Log { return w.logs[c] }
 
 // TryLock takes the writer if it is free.

@@ -52,10 +52,12 @@ func (op *incr) attempt(w *reclaim.Worker) (n need.Need, err error) {
 	n = w.With(op.key.Hash, func(tx store.Tx) (n need.Need) {
 		var old store.Entry
 		var status store.Status
-		if status, n, err = op.consider(tx, &old); n != nil || err != nil {
+		status, n, err = op.consider(tx, &old)
+		if n != nil || err != nil {
 			return n
 		}
-		if n, err = op.add(&old, status); n != nil || err != nil {
+		n, err = op.add(&old, status)
+		if n != nil || err != nil {
 			return n
 		}
 		if !store.IsShort(op.name) {
@@ -88,7 +90,8 @@ func (op *incr) runLong() error {
 func (op *incr) add(old *store.Entry, status store.Status) (n need.Need, err error) {
 	var value int64
 	if status == store.Live {
-		if value, n, err = op.integerOf(old); n != nil || err != nil {
+		value, n, err = op.integerOf(old)
+		if n != nil || err != nil {
 			return n, err
 		}
 	}
@@ -113,7 +116,8 @@ func (op *incr) integerOf(e *store.Entry) (_ int64, n need.Need, _ error) {
 	text := op.scratch.B
 	var ok bool
 	if e.Chunked() {
-		if text, ok, n = op.driver.store.ReadBlob(text[:0], &store.BlobCursor{Blob: blob, From: blob.KeyLen(), To: blob.Len()}, nil); !ok {
+		text, ok, n = op.driver.store.ReadBlob(text[:0], &store.BlobCursor{Blob: blob, From: blob.KeyLen(), To: blob.Len()}, nil)
+		if !ok {
 			return 0, n, unlessNeed(n, errs.ErrNotInteger)
 		}
 	}

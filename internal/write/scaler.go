@@ -53,7 +53,7 @@ func NewScaler(s *store.Store, b *budget.Budget, fixed int, core func() int) *Sc
 // Settled reports whether no Review would change anything while nothing is written.
 func (s *Scaler) Settled() bool { return s.active.Load() == 1 || s.fixed > 0 }
 
-// small gives the number of a core's writer.
+// small returns the number of a core's writer.
 func (s *Scaler) small(core int) int {
 	if s.fixed > 0 {
 		core = s.core()
@@ -61,7 +61,7 @@ func (s *Scaler) small(core int) int {
 	return core & int(s.active.Load()-1)
 }
 
-// bulk gives the number of its writer for large values.
+// bulk returns the number of its writer for large values.
 func (s *Scaler) bulk(core int) int {
 	if !s.bulky.Load() {
 		return s.small(core)

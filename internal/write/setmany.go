@@ -47,8 +47,11 @@ func (d *Driver) SetMany(ctx context.Context, n int, item func(i int) Item) (don
 		}
 		if group.n > 0 {
 			err = d.run(ctx, d.own(), group.attempt)
-		} else if err = unlessRuledOut(d.Set(ctx, large.Key, large.Value, large.Type, large.Terms)); err == nil {
-			group.done = 1
+		} else {
+			err = unlessRuledOut(d.Set(ctx, large.Key, large.Value, large.Type, large.Terms))
+			if err == nil {
+				group.done = 1
+			}
 		}
 		done += group.done
 	}

@@ -32,13 +32,15 @@ func (d *Driver) SetFrom(ctx context.Context, key string, r io.Reader, t entry.T
 		up.data, up.last, err = readFull(r, scratch.B)
 		n += int64(len(up.data))
 		p := d.budget.Plan()
-		if err = cmp.Or(err, p.CheckSizes(key, n)); err != nil {
+		err = cmp.Or(err, p.CheckSizes(key, n))
+		if err != nil {
 			break
 		}
 		if up.last && !up.started {
 			return n, d.Set(ctx, key, up.data, t, terms)
 		}
-		if err = ticket.extend(ctx, max(n, known), p.Target/streamsShare); err == nil {
+		err = ticket.extend(ctx, max(n, known), p.Target/streamsShare)
+		if err == nil {
 			d.clock.Begin()
 			err = d.run(ctx, w, up.attempt)
 		}

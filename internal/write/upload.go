@@ -72,7 +72,8 @@ func (up *upload) attempt(w *reclaim.Worker) (n need.Need, err error) {
 		n, err = up.start(w)
 	}
 	for n == nil && err == nil && len(up.rest()) > 0 {
-		if n, err = up.appendChunk(w); n == nil && w.Owes() {
+		n, err = up.appendChunk(w)
+		if n == nil && w.Owes() {
 			n = up.driver.room.Pace(w)
 		}
 		if n == nil && err == nil && len(up.rest()) > 0 && (up.yields && w.Wanted() || up.driver.store.Closed()) {
@@ -89,7 +90,8 @@ func (up *upload) attempt(w *reclaim.Worker) (n need.Need, err error) {
 func (up *upload) start(w *reclaim.Worker) (n need.Need, err error) {
 	n = w.With(up.key.Hash, func(tx store.Tx) (n need.Need) {
 		var old store.Entry
-		if _, n, err = up.consider(tx, &old); n != nil || err != nil {
+		_, n, err = up.consider(tx, &old)
+		if n != nil || err != nil {
 			return n
 		}
 		up.in = up.class(w, &old, segment.CostOf(len(up.name)+up.size, false))
@@ -155,7 +157,8 @@ func (up *upload) publish(w *reclaim.Worker) (n need.Need, err error) {
 	n = w.With(up.key.Hash, func(tx store.Tx) (n need.Need) {
 		var old store.Entry
 		var status store.Status
-		if status, n, err = final.consider(tx, &old); n != nil || err != nil {
+		status, n, err = final.consider(tx, &old)
+		if n != nil || err != nil {
 			return n
 		}
 		if !tx.Range().Uploading(up.blob) {
@@ -169,7 +172,8 @@ func (up *upload) publish(w *reclaim.Worker) (n need.Need, err error) {
 		if n == nil {
 			n = final.commit(w, tx, &old, status)
 		}
-		if up.finished = n == nil; up.finished {
+		up.finished = n == nil
+		if up.finished {
 			tx.EndUpload(up.blob)
 		}
 		return n

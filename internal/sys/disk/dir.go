@@ -73,7 +73,7 @@ func (d *Dir) folder() folder {
 	return folder{path: d.Path}
 }
 
-// Err gives the [ErrFolderLost] that every change now fails with, or nil.
+// Err returns the [ErrFolderLost] that every change now fails with, or nil.
 func (d *Dir) Err() error {
 	if h := d.held.Load(); h != nil {
 		return h.lost
@@ -81,7 +81,7 @@ func (d *Dir) Err() error {
 	return nil
 }
 
-// Join gives the path of a file in the folder, for messages.
+// Join returns the path of a file in the folder, for messages.
 func (d *Dir) Join(name string) string { return filepath.Join(d.Path, name) }
 
 // do makes one change, if the folder is not lost and the Observer lets it.
@@ -89,7 +89,8 @@ func (d *Dir) do(op Op, name string, size int64, change func(folder) error) erro
 	lock.MayWait("changing a file")
 	at := folder{path: d.Path}
 	if h := d.held.Load(); h != nil {
-		if at = h.folder; h.lost != nil {
+		at = h.folder
+		if h.lost != nil {
 			return h.lost
 		}
 	}
@@ -195,13 +196,13 @@ func (d *Dir) create(name string, size int64) (f *os.File, err error) {
 	return f, err
 }
 
-// Size gives a file's bytes, or 0 if there is none.
+// Size returns a file's bytes, or 0 if there is none.
 func (d *Dir) Size(name string) int64 {
 	info, _ := d.folder().stat(name) // zero after an error
 	return info.size
 }
 
-// present gives ErrGone unless the name is still that of a file, which has not
+// present returns ErrGone unless the name is still that of a file, which has not
 // become shorter than size.
 func (d *Dir) present(name string, id fileID, size int64) error {
 	var now fileInfo

@@ -24,7 +24,8 @@ func (d *Dir) openFile(name string, create bool, size int64) (*File, error) {
 	f, err := d.openToChange(name)
 	created := create && missing(err)
 	if created {
-		if f, err = d.create(name, size); errors.Is(err, fs.ErrExist) {
+		f, err = d.create(name, size)
+		if errors.Is(err, fs.ErrExist) {
 			created = false // by another goroutine
 			f, err = d.openToChange(name)
 		}
@@ -66,13 +67,13 @@ func (f *File) Sync() error {
 	return f.dir.do(OpSync, f.name, 0, func(folder) error { return flushed(syncData(f.file)) })
 }
 
-// Size gives the file's bytes.
+// Size returns the file's bytes.
 func (f *File) Size() (int64, error) {
 	info, err := statOf(f.file)
 	return info.size, err
 }
 
-// Present gives ErrGone unless the folder still holds this file, under the name
+// Present returns ErrGone unless the folder still holds this file, under the name
 // that it was opened by.
 func (f *File) Present() error { return f.dir.present(f.name, f.id, 0) }
 
@@ -87,7 +88,8 @@ func (d *Dir) Overwrite(name string, data []byte) (created bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if _, err = f.dir.rewriteAt(f.file, name, data); err == nil {
+	_, err = f.dir.rewriteAt(f.file, name, data)
+	if err == nil {
 		err = f.Sync()
 	}
 	f.Close()
@@ -107,7 +109,7 @@ func (d *Dir) rewriteAt(f *os.File, name string, p []byte) (n int, err error) {
 	return n, err
 }
 
-// ReadSmall gives the first n bytes of a file, with zeros for what is missing or
+// ReadSmall returns the first n bytes of a file, with zeros for what is missing or
 // damaged. An error says nothing about the file's bytes.
 func (d *Dir) ReadSmall(name string, n int) ([]byte, error) {
 	b := make([]byte, n)

@@ -153,7 +153,8 @@ func (f folder) sync() error {
 	self := f.file
 	if self == nil {
 		var err error
-		if self, err = f.openSelf(); err != nil {
+		self, err = f.openSelf()
+		if err != nil {
 			return err
 		}
 		defer self.Close()

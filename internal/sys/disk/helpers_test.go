@@ -31,7 +31,7 @@ func wantErr(t *testing.T, err, want error) {
 
 func errOf[T any](_ T, err error) error { return err }
 
-// newPath gives an empty folder whose parent is the test's own too.
+// newPath returns an empty folder whose parent is the test's own too.
 func newPath(t *testing.T) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "cache")

@@ -8,7 +8,7 @@ import "github.com/zeebo/xxh3"
 // system cannot tell.
 type Incarnation uint64
 
-// Incarnation gives the folder's incarnation. Deleting the lock files does not change it,
+// Incarnation returns the folder's incarnation. Deleting the lock files does not change it,
 // unless release 1 or a copy made them.
 func (d *Dir) Incarnation() Incarnation {
 	origin := d.folder().origin()

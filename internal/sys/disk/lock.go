@@ -46,7 +46,8 @@ func (d *Dir) Owned() bool {
 // Probe reports whether an owner holds the folder now, or why it cannot tell. It
 // creates and writes nothing.
 func (d *Dir) Probe() (owned bool, err error) {
-	if owned, err = d.folder().owned(); missing(err) {
+	owned, err = d.folder().owned()
+	if missing(err) {
 		return false, nil
 	}
 	return owned, err

@@ -42,7 +42,8 @@ func (d *Dir) Lock() (*Lock, error) {
 		return nil, err
 	}
 	c := newClaim(d.Path, self)
-	if err = c.lockFolder(); err == nil {
+	err = c.lockFolder()
+	if err == nil {
 		err = c.lockFiles()
 	}
 	if err != nil {

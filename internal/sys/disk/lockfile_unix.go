@@ -63,7 +63,8 @@ func (l *lockFile) take(at folder) (err error) {
 func (l *lockFile) open(at folder) error {
 	f, err := at.open(l.name, os.O_RDWR)
 	if missing(err) {
-		if f, err = at.create(l.name); errors.Is(err, fs.ErrExist) {
+		f, err = at.create(l.name)
+		if errors.Is(err, fs.ErrExist) {
 			f, err = at.open(l.name, os.O_RDWR)
 		} else if err == nil && l.name == LockName {
 			at.markOriginal(l.name)
@@ -117,7 +118,8 @@ func (f folder) owned() (bool, error) {
 // at once. The turn gives no right to the cache.
 func TryTurn(dir string) (release func(), err error) {
 	turn := lockFile{name: turnName}
-	if err = turn.take(folder{path: dir}); turn.locked {
+	err = turn.take(folder{path: dir})
+	if turn.locked {
 		return sync.OnceFunc(turn.close), nil
 	}
 	turn.close()

@@ -40,7 +40,8 @@ func (d *Dir) Create(name string, size int) (*Mapping, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = reserve(f, int64(size)); err != nil {
+	err = reserve(f, int64(size))
+	if err != nil {
 		_ = f.Close()
 		err = portable(&fs.PathError{Op: "reserve", Path: d.Join(name), Err: err})
 		return nil, errors.Join(err, d.Remove(name))
@@ -90,13 +91,13 @@ func (d *Dir) mapFile(f *os.File, name string, limit, access int) (*Mapping, err
 	return m, nil
 }
 
-// Name gives the file's name in its folder.
+// Name returns the file's name in its folder.
 func (m *Mapping) Name() string { return m.name }
 
-// Bytes gives the mapped memory, which is valid until Close.
+// Bytes returns the mapped memory, which is valid until Close.
 func (m *Mapping) Bytes() []byte { return m.data }
 
-// Present gives ErrGone unless the folder still holds this file, whole. Any other
+// Present returns ErrGone unless the folder still holds this file, whole. Any other
 // error says nothing about the file.
 func (m *Mapping) Present() error {
 	if mappingNeedsFile {

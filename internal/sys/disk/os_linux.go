@@ -39,7 +39,7 @@ func renameNew(fd int, from, to string) error {
 	return linkNew(fd, from, to)
 }
 
-// createUnnamed gives a file without a name and a function that names it, or nil if it cannot.
+// createUnnamed returns a file without a name and a function that names it, or nil if it cannot.
 func (f folder) createUnnamed(name string) (*os.File, func() error) {
 	var file *os.File
 	var inProc string // without privileges, a descriptor can be linked only by this path
@@ -127,7 +127,7 @@ func readBootID() string {
 	return string(id)
 }
 
-// statx gives zeros if it fails.
+// statx returns zeros if it fails.
 func (f folder) statx(name string, mask int) (s unix.Statx_t) {
 	_ = f.at("stat", name, func(fd int, prefix string) error {
 		return unix.Statx(fd, prefix+name, unix.AT_SYMLINK_NOFOLLOW, mask, &s)

@@ -35,7 +35,8 @@ func (m *Mapping) descriptor() (f *os.File, done func(), err error) {
 	if m.writable {
 		flag = os.O_RDWR
 	}
-	if f, err = m.reopen(flag); err != nil {
+	f, err = m.reopen(flag)
+	if err != nil {
 		return nil, nil, err
 	}
 	adviseRandom(f)
@@ -95,7 +96,8 @@ func (m *Mapping) read(p []byte, off int) (copied bool, err error) {
 		return false, ErrGone
 	case errors.Is(err, errNoDescriptor):
 		mem.AdviseNeeded(m.pages(off, len(p)))
-		if err = mem.Load(m.pages(off, len(p))); errors.Is(err, errors.ErrUnsupported) {
+		err = mem.Load(m.pages(off, len(p)))
+		if errors.Is(err, errors.ErrUnsupported) {
 			return false, nil // a fault will have to do
 		}
 		return false, err
@@ -134,7 +136,8 @@ const quickRead = 20 * time.Microsecond
 func (m *Mapping) Cached(off int) (cached bool) {
 	_ = m.withDescriptor(func(f *os.File) error { // without one, it is not known to be
 		var known bool
-		if cached, known = readWithoutWaiting(f, off); known {
+		cached, known = readWithoutWaiting(f, off)
+		if known {
 			return nil
 		}
 		began := time.Now()

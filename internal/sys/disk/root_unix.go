@@ -33,7 +33,8 @@ func (f folder) createForOwner(name string) (*os.File, error) {
 	}
 	defer file.Close()
 	var named *os.File
-	if err = giveTo(owner, file); err == nil {
+	err = giveTo(owner, file)
+	if err == nil {
 		// The copy is made first, so that a shortage of descriptors leaves no file.
 		named, err = duplicate(file, f.join(name))
 	}
@@ -49,7 +50,8 @@ func (f folder) createForOwner(name string) (*os.File, error) {
 		return nil, err
 	}
 	// This file system cannot rename without replacing.
-	if named, err = f.createAt(name); err == nil {
+	named, err = f.createAt(name)
+	if err == nil {
 		_ = giveTo(owner, named) // it has just worked
 	}
 	return named, err
@@ -64,7 +66,7 @@ func giveTo(owner fileInfo, file *os.File) error {
 	return nil
 }
 
-// duplicate gives a file under the path that its errors are to name.
+// duplicate returns a file under the path that its errors are to name.
 func duplicate(file *os.File, path string) (named *os.File, err error) {
 	err = control(file, func(fd int) error {
 		copied, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)

@@ -20,7 +20,8 @@ func (l *Lock) Verify() (FolderState, error) {
 	defer l.mu.Unlock()
 	var err error
 	if l.state == FolderHeld {
-		if err = l.keepLockFiles(); errors.Is(err, errRemoved{}) {
+		err = l.keepLockFiles()
+		if errors.Is(err, errRemoved{}) {
 			l.state = FolderRemoved
 		}
 	}
@@ -35,7 +36,7 @@ func (l *Lock) lose(what string) {
 	l.dir.lose(l.claim.folder, what+"; close the cache and open it again")
 }
 
-// keepLockFiles gives errRemoved if the folder is gone, which it cannot be while it holds them.
+// keepLockFiles returns errRemoved if the folder is gone, which it cannot be while it holds them.
 func (l *Lock) keepLockFiles() error {
 	const intruded = "was opened by an older release while its lock files were missing"
 	c := l.claim
@@ -62,7 +63,8 @@ func (l *Lock) keepLockFiles() error {
 		l.lose(intruded)
 		return nil
 	}
-	if err = c.alive.take(c.folder); err == nil {
+	err = c.alive.take(c.folder)
+	if err == nil {
 		l.names = -1
 	}
 	return err
@@ -92,7 +94,8 @@ func (l *Lock) checkName() error {
 	err := at.vacant()
 	if err == nil {
 		var owned bool
-		if owned, err = at.owned(); owned {
+		owned, err = at.owned()
+		if owned {
 			err = ErrLocked
 		}
 	}
@@ -104,7 +107,7 @@ func (l *Lock) checkName() error {
 
 var errOccupied = errors.New("the folder holds other files")
 
-// vacant gives errOccupied for a folder with more than markers and lock files.
+// vacant returns errOccupied for a folder with more than markers and lock files.
 func (f folder) vacant() error {
 	names, err := f.names()
 	if slices.ContainsFunc(names, func(name string) bool { return !IsMarker(name) && name != LockName && name != AliveName }) {
@@ -181,12 +184,14 @@ func (l *Lock) makeFolder() (*os.File, error) {
 	self, err := parent.openAt(filepath.Base(path), os.O_RDONLY|unix.O_DIRECTORY)
 	if old, statErr := statOf(l.claim.folder.file); err == nil && statErr == nil && os.Geteuid() == root {
 		// The parent's owner could have put another folder there.
-		if err = (folder{path, self}).vacant(); err == nil {
+		err = (folder{path, self}).vacant()
+		if err == nil {
 			err = giveTo(old, self)
 		}
 	}
 	if err == nil {
-		if err = parent.sync(); err == nil || errors.Is(err, fs.ErrPermission) {
+		err = parent.sync()
+		if err == nil || errors.Is(err, fs.ErrPermission) {
 			return self, nil
 		}
 	}

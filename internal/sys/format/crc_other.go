@@ -2,7 +2,7 @@
 
 package format
 
-// Extend gives the CRC-32C of the bytes behind sum, followed by b.
+// Extend returns the CRC-32C of the bytes behind sum, followed by b.
 func Extend(sum uint32, b []byte) uint32 { return update(sum, b) }
 
 // Copy copies all of src to dst, which it must not overlap, and extends sum by the bytes

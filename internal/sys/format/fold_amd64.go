@@ -44,7 +44,7 @@ var foldFactors = func() (factors [5][2]uint64) {
 	return factors
 }()
 
-// powerOfX gives x^n modulo the checksum's polynomial, with the lowest power in the highest bit.
+// powerOfX returns x^n modulo the checksum's polynomial, with the lowest power in the highest bit.
 //
 //nolint:unused // foldFactors does
 func powerOfX(n int) uint64 {

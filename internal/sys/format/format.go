@@ -54,7 +54,7 @@ func copyThenExtend(sum uint32, dst, src []byte) uint32 {
 	return Extend(sum, dst[:copy(dst[:len(src)], src)])
 }
 
-// Checksum gives the CRC-32C of b.
+// Checksum returns the CRC-32C of b.
 func Checksum(b []byte) uint32 { return Extend(0, b) }
 
 // Seal appends the checksum of b to it.
@@ -66,10 +66,10 @@ func Sealed(b []byte) bool {
 	return n >= 0 && binary.LittleEndian.Uint32(b[n:]) == Checksum(b[:n])
 }
 
-// Preamble gives the opening bytes of a file of this kind.
+// Preamble returns the opening bytes of a file of this kind.
 func (m Magic) Preamble() []byte { return m.PreambleOf(m.version()) }
 
-// PreambleOf gives those of a file in an earlier format.
+// PreambleOf returns those of a file in an earlier format.
 func (m Magic) PreambleOf(version uint32) []byte {
 	return Seal(binary.LittleEndian.AppendUint32([]byte(m), version))
 }
@@ -81,10 +81,10 @@ func (m Magic) version() uint32 {
 	return Version
 }
 
-// VersionOf gives the format of a file whose preamble has passed Check.
+// VersionOf returns the format of a file whose preamble has passed Check.
 func VersionOf(b []byte) uint32 { return binary.LittleEndian.Uint32(b[len(Segment):]) }
 
-// Check gives nil if b opens a file of this kind that this release can read.
+// Check returns nil if b opens a file of this kind that this release can read.
 func (m Magic) Check(b []byte) error {
 	if len(b) < PreambleSize || string(b[:len(m)]) != string(m) || !Sealed(b[:PreambleSize]) {
 		return ErrCorrupt

@@ -77,7 +77,7 @@ func (r *Readers) Count(hits, misses int) {
 
 func stripe() uint32 { return mem.StackTag() * 0x9e3779b1 >> (32 - stripeBits) }
 
-// Totals gives the hits and misses so far.
+// Totals returns the hits and misses so far.
 func (r *Readers) Totals() (hits, misses int64) {
 	for i := range r.stripes {
 		for phase := range r.stripes[i] {

@@ -40,7 +40,8 @@ func AdviseNeeded(b []byte) {
 // store there sends one page to the disk and not megabytes. Calling a part of a folio
 // cold does that, if the folio is clean and no other process has it mapped.
 func Split(b []byte, off int) {
-	if off -= off % os.Getpagesize(); off < len(b) {
+	off -= off % os.Getpagesize()
+	if off < len(b) {
 		page := b[off:min(off+os.Getpagesize(), len(b))]
 		_ = unix.Madvise(page, unix.MADV_POPULATE_READ)
 		_ = unix.Madvise(page, unix.MADV_COLD)

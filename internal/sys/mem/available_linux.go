@@ -33,7 +33,7 @@ var Available = sync.OnceValue(func() int64 {
 	return limit
 })
 
-// groupLimit gives the lowest limit of a group and its ancestors.
+// groupLimit returns the lowest limit of a group and its ancestors.
 func groupLimit(mount, group, file string) int64 {
 	limit := int64(math.MaxInt64)
 	for ; ; group = path.Dir(group) {

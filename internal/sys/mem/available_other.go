@@ -4,6 +4,6 @@ package mem
 
 import "math"
 
-// Available gives the bytes of RAM that the process may use. Only Linux reads
+// Available returns the bytes of RAM that the process may use. Only Linux reads
 // so far ahead that the arena needs to know.
 func Available() int64 { return math.MaxInt64 }

@@ -10,7 +10,7 @@ type Counter struct {
 	n uint64
 }
 
-// Load gives the value.
+// Load returns the value.
 func (c *Counter) Load() int64 { return int64(atomic.LoadUint64(&c.n)) }
 
 // Store sets the value.

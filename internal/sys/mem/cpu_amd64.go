@@ -4,9 +4,6 @@ func prefetch(addr uintptr)
 func prefetchSpan(first uintptr, n int)
 func prefetchWrite(first, last uintptr)
 
-// Pause tells the processor that the caller is spinning.
-func Pause()
-
 // LoadFence keeps earlier loads ahead of later ones, as x86 does by itself.
 func LoadFence() {}
 

@@ -36,11 +36,6 @@ next:
 	JLS  next
 	RET
 
-// func Pause()
-TEXT ·Pause(SB), NOSPLIT, $0-0
-	PAUSE
-	RET
-
 // func PrefetchWrites(pair, second, third uintptr)
 TEXT ·PrefetchWrites(SB), NOSPLIT, $0-24
 	MOVQ pair+0(FP), AX

@@ -4,9 +4,6 @@ func prefetch(addr uintptr)
 func prefetchSpan(first uintptr, n int)
 func prefetchWrite(first, last uintptr)
 
-// Pause tells the processor that the caller is spinning.
-func Pause()
-
 // LoadFence keeps earlier loads ahead of later ones. An atomic load does not:
 // on arm64 it only holds back what follows it.
 func LoadFence()

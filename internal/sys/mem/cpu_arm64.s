@@ -34,11 +34,6 @@ next:
 	BLS  next
 	RET
 
-// func Pause()
-TEXT ·Pause(SB), NOSPLIT, $0-0
-	YIELD
-	RET
-
 // func LoadFence()
 TEXT ·LoadFence(SB), NOSPLIT, $0-0
 	DMB $0x9 // ISHLD

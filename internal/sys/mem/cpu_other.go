@@ -8,9 +8,6 @@ func prefetch(uintptr)           {}
 func prefetchSpan(uintptr, int)  {}
 func prefetchWrite(_, _ uintptr) {}
 
-// Pause tells the processor that the caller is spinning.
-func Pause() {}
-
 // LoadFence keeps earlier loads ahead of later ones.
 func LoadFence() { fence() }
 

@@ -14,7 +14,7 @@ func procPin() int
 //go:linkname procUnpin runtime.procUnpin
 func procUnpin()
 
-// Processor gives the number of the scheduler's P that the caller was running on a
+// Processor returns the number of the scheduler's P that the caller was running on a
 // moment ago, from 0 to GOMAXPROCS-1. Only speed may depend on it.
 func Processor() int {
 	p := procPin()
@@ -52,7 +52,7 @@ func (c *ProcCounter) Load() (n int64) {
 	return n
 }
 
-// StackTag gives a number that mostly stays the same for calls from one place in
+// StackTag returns a number that mostly stays the same for calls from one place in
 // one goroutine, and mostly differs between goroutines, whose stacks do not overlap.
 func StackTag() uint32 {
 	const smallestStack = 2 << 10

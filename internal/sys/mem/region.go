@@ -41,7 +41,7 @@ func AllocWithSlack(size, slack int64, huge bool) (*Region, error) {
 	return r, nil
 }
 
-// Bytes gives the memory, which is valid until Free.
+// Bytes returns the memory, which is valid until Free.
 func (r *Region) Bytes() []byte { return r.bytes }
 
 // Discard gives the pages of Bytes()[from:to] back to the system. They stay
@@ -58,7 +58,7 @@ func (r *Region) Free() {
 	_ = r.mapping.Unmap() // fails only for an address that was never mapped
 }
 
-// Fault gives the address behind a recovered panic, if a memory fault caused it.
+// Fault returns the address behind a recovered panic, if a memory fault caused it.
 func Fault(recovered any) (addr uintptr, ok bool) {
 	f, ok := recovered.(interface{ Addr() uintptr })
 	if !ok {

@@ -13,7 +13,7 @@ import (
 // CacheLine is the size in bytes that shared data is padded and aligned to.
 const CacheLine = 64
 
-// View gives b as a slice of T.
+// View returns b as a slice of T.
 //
 // It is safe as long as b is part of a mapping, which is page-aligned and which
 // the collector neither moves nor scans, and T holds no pointers.
@@ -22,11 +22,11 @@ func View[T any](b []byte) []T {
 	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(b))), len(b)/int(unsafe.Sizeof(one)))
 }
 
-// String gives b as a string without a copy. It is safe as long as the caller
+// String returns b as a string without a copy. It is safe as long as the caller
 // only hashes, compares or copies the string, and does not keep it.
 func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
-// Bytes gives s as a slice without a copy. It is safe as long as nobody writes to it.
+// Bytes returns s as a slice without a copy. It is safe as long as nobody writes to it.
 func Bytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
 
 // Address gives where p points, as a number that never turns back into a pointer.
