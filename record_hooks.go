@@ -35,7 +35,7 @@ func (e *recordedEngine) sampling(key string) *record.Recorder {
 
 func (e *recordedEngine) Get(ctx context.Context, dst []byte, key string, mode lookup.Mode, got *lookup.Attrs) ([]byte, error) {
 	out, err := e.Engine.Get(ctx, dst, key, mode, got)
-	if r := e.recorder.Load(); r != nil && e.Hash(key) <= r.Limit() {
+	if r := e.recorder.Load(); r != nil && uint32(got.Hash) <= r.Limit() {
 		e.addGet(r, key, len(out)-len(dst), mode, got, err)
 	}
 	return out, err
@@ -43,7 +43,7 @@ func (e *recordedEngine) Get(ctx context.Context, dst []byte, key string, mode l
 
 func (e *recordedEngine) GetVersion(ctx context.Context, dst []byte, key string, mode lookup.Mode, got *lookup.Attrs) ([]byte, lookup.Version, error) {
 	out, version, err := e.Engine.GetVersion(ctx, dst, key, mode, got)
-	if r := e.recorder.Load(); r != nil && e.Hash(key) <= r.Limit() {
+	if r := e.recorder.Load(); r != nil && uint32(got.Hash) <= r.Limit() {
 		e.addGet(r, key, len(out)-len(dst), mode, got, err)
 	}
 	return out, version, err

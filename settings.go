@@ -95,7 +95,8 @@ func (p Policy) MarshalText() ([]byte, error) {
 
 // UnmarshalText is [ParsePolicy], for flags and configuration files. Empty text is the zero Policy.
 func (p *Policy) UnmarshalText(text []byte) (err error) {
-	if *p = 0; len(text) > 0 {
+	*p = 0
+	if len(text) > 0 {
 		*p, err = ParsePolicy(string(text))
 	}
 	return err

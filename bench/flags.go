@@ -21,7 +21,7 @@ func newFlags(command string) *flag.FlagSet {
 	return flags
 }
 
-// parse gives the arguments that are not flags, wherever they stand.
+// parse returns the arguments that are not flags, wherever they stand.
 func parse(flags *flag.FlagSet, args []string) (operands []string, err error) {
 	for {
 		if err := flags.Parse(args); err != nil {

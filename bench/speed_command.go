@@ -62,7 +62,8 @@ func speedCommand(ctx context.Context, args []string) error {
 		}
 		defer func() { _ = os.RemoveAll(scratch) }() // the results matter more
 		progress("building against " + *checkout)
-		if cfg.Baseline, err = speed.BuildBaseline(ctx, *checkout, scratch); err != nil {
+		cfg.Baseline, err = speed.BuildBaseline(ctx, *checkout, scratch)
+		if err != nil {
 			return err
 		}
 	}

@@ -61,7 +61,8 @@ func traceCommand(ctx context.Context, args []string) error {
 	}
 	cfg.Goals = map[thermos.Policy]float64{}
 	for _, g := range goals {
-		if cfg.Goals[g.policy] = g.percent; !slices.Contains(cfg.Policies, g.policy) {
+		cfg.Goals[g.policy] = g.percent
+		if !slices.Contains(cfg.Policies, g.policy) {
 			return fmt.Errorf("%v has a goal, but is not among the -policies", g.policy)
 		}
 	}
@@ -99,7 +100,8 @@ type goal struct {
 
 func parseGoal(word string) (g goal, err error) {
 	name, percent, _ := strings.Cut(word, "=")
-	if g.policy, err = thermos.ParsePolicy(name); err == nil {
+	g.policy, err = thermos.ParsePolicy(name)
+	if err == nil {
 		g.percent, err = parsePercent(percent)
 	}
 	return g, err
@@ -109,7 +111,8 @@ func parseGoal(word string) (g goal, err error) {
 func readingFlags(flags *flag.FlagSet) *tracefile.Options {
 	opts := new(tracefile.Options)
 	flags.Func("format", "the files' `format`, of "+join(tracefile.Formats())+" (default: by their contents)", func(word string) (err error) {
-		if word = strings.ToLower(word); word == "nginx" || word == "apache" {
+		word = strings.ToLower(word)
+		if word == "nginx" || word == "apache" {
 			word = string(tracefile.AccessLog)
 		}
 		opts.Format, err = oneOf(tracefile.Formats())(word)
@@ -122,7 +125,7 @@ func readingFlags(flags *flag.FlagSet) *tracefile.Options {
 	return opts
 }
 
-// loadTraces gives the synthetic ones if there are no files and nothing is piped in.
+// loadTraces returns the synthetic ones if there are no files and nothing is piped in.
 func loadTraces(files []string, opts tracefile.Options) (traces []*tracefile.Trace, err error) {
 	stdin := bufio.NewReader(os.Stdin)
 	if len(files) == 0 {

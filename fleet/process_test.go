@@ -124,7 +124,7 @@ func (p *process) write(key, value string) error {
 	return err
 }
 
-// kill gives the folder.
+// kill returns the folder.
 func (p *process) kill() string {
 	_ = p.cmd.Process.Kill()
 	_ = p.cmd.Wait()

@@ -64,10 +64,10 @@ func New(dir *disk.Dir, table *segment.Table, p *pool.Pool, set *logs.Set, found
 	return s
 }
 
-// SetSettings returns the next sync numbers to store.
+// SetSettings gives the next sync numbers to store.
 func (s *Syncer) SetSettings(settings meta.Settings) { s.settings.Store(&settings) }
 
-// SetBookmark returns the next sync bytes to store, after the writes that came before.
+// SetBookmark gives the next sync bytes to store, after the writes that came before.
 func (s *Syncer) SetBookmark(b string) { s.bookmark.Store(&b) }
 
 // Bookmark returns what SetBookmark was last given.

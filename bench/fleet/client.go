@@ -60,7 +60,8 @@ func (r *rig) openFleet(ctx context.Context, dir string, dropped func()) (*fleet
 		return nil, err
 	}
 	c := &fleetClient{local: local, remote: r.dial()}
-	if c.Cache, err = fleet.New(ctx, local, c.remote, fleet.Options{}); err != nil {
+	c.Cache, err = fleet.New(ctx, local, c.remote, fleet.Options{})
+	if err != nil {
 		return nil, errors.Join(err, c.close())
 	}
 	return c, nil

@@ -95,7 +95,8 @@ func timeDelete(ctx context.Context, nodes []watcher, key string) (drop, miss ti
 			return ctx.Err()
 		}
 		length, err := nodes[i].get(ctx, key)
-		if misses[i] = time.Now(); err == nil && length >= 0 {
+		misses[i] = time.Now()
+		if err == nil && length >= 0 {
 			return errors.New("a deleted key was read")
 		}
 		return err

@@ -24,7 +24,8 @@ func (r *rig) restart(ctx context.Context) error {
 			return err
 		}
 		began := time.Now()
-		if c, err = r.openWarm(ctx, contender); err != nil {
+		c, err = r.openWarm(ctx, contender)
+		if err != nil {
 			return err
 		}
 		result := Restart{Took: time.Since(began)}

@@ -52,12 +52,14 @@ type rig struct {
 // Run makes the measurements.
 func Run(ctx context.Context, cfg Config) (_ *Results, err error) {
 	r := &rig{cfg: cfg, value: keys.Noise(valueSize), filled: map[string]bool{}}
-	if r.dir, err = os.MkdirTemp(cfg.Dir, "thermos-fleet-"); err != nil {
+	r.dir, err = os.MkdirTemp(cfg.Dir, "thermos-fleet-")
+	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(r.dir)) }()
 	// By default Redis tracks a million keys, and would take rueidis's entries away from it.
-	if r.server, err = redisproc.Start("tracking-table-max-keys 0"); err != nil {
+	r.server, err = redisproc.Start("tracking-table-max-keys 0")
+	if err != nil {
 		return nil, err
 	}
 	defer r.server.Close()

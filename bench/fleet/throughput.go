@@ -49,7 +49,8 @@ func (r *rig) window(goroutines int, order []string, do func(string) error) (per
 		i, n := g*len(order)/goroutines, int64(0)
 		for ; err == nil && (n == 0 || !over.Load()); n++ {
 			err = do(order[i])
-			if i++; i == len(order) {
+			i++
+			if i == len(order) {
 				i = 0
 			}
 		}
@@ -130,7 +131,8 @@ func (r *rig) hits(ctx context.Context) (err error) {
 	defer func() { err = errors.Join(err, alone.Close()) }()
 	warm := map[string]client{}
 	for _, contender := range []string{fleetName, rueidisName} {
-		if warm[contender], err = r.openWarm(ctx, contender); err != nil {
+		warm[contender], err = r.openWarm(ctx, contender)
+		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, warm[contender].close()) }()

@@ -14,10 +14,10 @@ const (
 	minCurveEntries = 900 // just over the smallest MaxMemory
 )
 
-// costOf gives what the peers and the references are charged for an entry, in bytes.
+// costOf returns what the peers and the references are charged for an entry, in bytes.
 func costOf(valueSize int32) int64 { return int64(valueSize) + keys.Size + contender.HeapOverhead }
 
-// cost gives that of a key's first value.
+// cost returns that of a key's first value.
 func cost(t *tracefile.Trace, key tracefile.Key) int64 {
 	if t.Sizes == nil {
 		return entryCost
@@ -25,7 +25,7 @@ func cost(t *tracefile.Trace, key tracefile.Key) int64 {
 	return costOf(t.Sizes[key])
 }
 
-// capacity gives the bytes that hold a percentage of the trace's keys, as a
+// capacity returns the bytes that hold a percentage of the trace's keys, as a
 // multiple of entryCost.
 func capacity(t *tracefile.Trace, percent float64, minEntries int64) int64 {
 	var all int64

@@ -14,7 +14,7 @@ import (
 	"github.com/thermos-cache/thermos/internal/text/escape"
 )
 
-// Markdown gives the tables.
+// Markdown returns the tables.
 func (r *Results) Markdown() string {
 	text := r.Machine.String() + "\n\n" + r.describeTraces() + "\n### Hit ratio in %\n\n" +
 		r.table(r.Players, func(p Point, player string) float64 { return p.HitRatios[player] })

@@ -37,7 +37,8 @@ func request(t *tracefile.Trace, i int, p player) (hit bool, err error) {
 		p.advance(a.At)
 	}
 	if a.Op.IsRead() {
-		if hit, err = p.read(key); hit || err != nil || a.Op == tracefile.Lookup {
+		hit, err = p.read(key)
+		if hit || err != nil || a.Op == tracefile.Lookup {
 			return hit, err
 		}
 		a.Op = tracefile.Set
@@ -70,7 +71,8 @@ func playTogether(ctx context.Context, t *tracefile.Trace, players []player) (in
 							runtime.Gosched()
 						}
 					}
-					if errs[n] = ctx.Err(); errs[n] != nil {
+					errs[n] = ctx.Err()
+					if errs[n] != nil {
 						return
 					}
 				}
@@ -78,7 +80,8 @@ func playTogether(ctx context.Context, t *tracefile.Trace, players []player) (in
 					continue
 				}
 				var hit bool
-				if hit, errs[n] = request(t, i, p); hit {
+				hit, errs[n] = request(t, i, p)
+				if hit {
 					hits.Add(1)
 				}
 			}

@@ -34,7 +34,8 @@ func (s *lruStore) get(key tracefile.Key) bool {
 }
 
 func (s *lruStore) set(key tracefile.Key, cost int64) {
-	if s.remove(key); cost > s.memory {
+	s.remove(key)
+	if cost > s.memory {
 		return
 	}
 	s.places[key], s.costs[key] = s.order.PushFront(key), cost
@@ -50,7 +51,7 @@ func (s *lruStore) remove(key tracefile.Key) {
 	}
 }
 
-// optimum gives a number of hits that no policy can pass.
+// optimum returns a number of hits that no policy can pass.
 func optimum(t *tracefile.Trace, memory int64) int {
 	if t.Sizes != nil {
 		return sizedBound(t, memory)
@@ -101,7 +102,8 @@ func belady(t *tracefile.Trace, entries int) (hits int) {
 		}
 		held[next] = true
 		heap.Push(&wanted, next)
-		if entries--; entries < 0 {
+		entries--
+		if entries < 0 {
 			held[heap.Pop(&wanted).(int)] = false
 			entries++
 		}

@@ -22,7 +22,7 @@ const (
 	optimumName   = "optimum"
 )
 
-// Rivals gives the names of the players that Thermos can be compared with.
+// Rivals returns the names of the players that Thermos can be compared with.
 func Rivals() []string { return []string{ristrettoName, otterName, lruName, optimumName} }
 
 // A Config says what to replay the traces through.

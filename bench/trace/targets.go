@@ -9,7 +9,7 @@ import (
 	"github.com/thermos-cache/thermos/bench/report"
 )
 
-// overCases gives a figure for each case that counts toward means and targets: those
+// overCases returns a figure for each case that counts toward means and targets: those
 // of the traces without sizes, or all if there are none such.
 func (r *Results) overCases(figure func(Point) float64) (figures []float64) {
 	skipSized := r.hasUnsized()
@@ -36,7 +36,7 @@ func (p Point) concurrent(policy string) float64 {
 	return p.HitRatios[policy] - p.Costs[Concurrent][policy]
 }
 
-// judge gives the targets whose players took part.
+// judge returns the targets whose players took part.
 func (r *Results) judge(goals map[thermos.Policy]float64) (targets []report.Target) {
 	adaptive, lru := thermos.AllKeysAdaptive.String(), thermos.AllKeysLRU.String()
 	for _, goal := range []struct {

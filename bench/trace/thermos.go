@@ -49,7 +49,8 @@ var killedLeg = child.Task[leg, int]{Name: "trace", Do: func(l leg) (int, error)
 func ServeChild() { killedLeg.Serve() }
 
 func replayThermos(ctx context.Context, whole leg, how Interruption) (hits int, err error) {
-	if whole.Dir, err = os.MkdirTemp(whole.Dir, "thermos-trace-"); err != nil {
+	whole.Dir, err = os.MkdirTemp(whole.Dir, "thermos-trace-")
+	if err != nil {
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(whole.Dir)) }()
@@ -163,7 +164,8 @@ func (p *thermosPlayer) set(key string, a tracefile.Action) error {
 	if int(a.Size) > len(p.noise) {
 		p.noise = keys.Noise(int(a.Size))
 	}
-	if p.opts = p.opts[:0]; a.TTL > 0 {
+	p.opts = p.opts[:0]
+	if a.TTL > 0 {
 		p.opts = append(p.opts, thermos.WithTTL(a.TTL))
 	} else if a.TTL == tracefile.KeepTTL {
 		p.opts = append(p.opts, thermos.KeepTTL())

@@ -48,7 +48,8 @@ func (a accessLog) parse(l line) error {
 			op = Lookup
 		} else if method == "GET" && status == "200" && !a.b.unsized {
 			var err error
-			if size, err = parseSize(strings.Replace(sent, "-", "0", 1)); err != nil {
+			size, err = parseSize(strings.Replace(sent, "-", "0", 1))
+			if err != nil {
 				return err
 			}
 		}

@@ -27,7 +27,8 @@ func splitARC(text string) (numbers [4]uint64, ok bool) {
 	}
 	for i, field := range fields {
 		var err error
-		if numbers[i], err = strconv.ParseUint(field, 10, 63); err != nil {
+		numbers[i], err = strconv.ParseUint(field, 10, 63)
+		if err != nil {
 			return numbers, false
 		}
 	}

@@ -119,12 +119,14 @@ func (b *builder) fillSizes(t *Trace) {
 		}
 	}
 	if b.unsized || len(known) == 0 {
-		if b.reading.Size = "none, so all values have the same"; !b.unsized && b.reading.Format == Monitor {
+		b.reading.Size = "none, so all values have the same"
+		if !b.unsized && b.reading.Format == Monitor {
 			b.reading.Size = "none, since nothing is written"
 		}
 		return
 	}
-	if slices.Sort(known); len(known) < t.Keys {
+	slices.Sort(known)
+	if len(known) < t.Keys {
 		median := known[len(known)/2]
 		b.note("The size of %d of the keys is never given, and is taken as the others' median, %d bytes", t.Keys-len(known), median)
 		for key, size := range sizes {
@@ -148,7 +150,8 @@ func (b *builder) fillTTLs(t *Trace) {
 	if !slices.ContainsFunc(t.Actions, func(a Action) bool { return a.TTL > 0 }) {
 		return
 	}
-	if t.Expires = b.timed; !b.timed {
+	t.Expires = b.timed
+	if !b.timed {
 		b.note("There is no column of times, so the TTLs are left out")
 		for i := range t.Actions {
 			t.Actions[i].TTL = 0

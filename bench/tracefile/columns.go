@@ -26,10 +26,12 @@ type columns struct {
 func chooseColumns(header []string, width int, rows [][]string, opts Options) (c columns, err error) {
 	c = columns{header: header, width: width, time: first(timeRole.find(header)), ttl: first(ttlRole.find(header))}
 	c.repeat = first(repeatRole.find(header))
-	if c.size, err = c.choose(sizeRole, opts.Size); err != nil {
+	c.size, err = c.choose(sizeRole, opts.Size)
+	if err != nil {
 		return c, err
 	}
-	if c.op, err = c.choose(opRole, opts.Op); err != nil {
+	c.op, err = c.choose(opRole, opts.Op)
+	if err != nil {
 		return c, err
 	}
 	if vague := first(vagueOpRole.find(header)); c.op == noColumn && opts.Op == "" && all(rows, vague, isOp) {
@@ -41,7 +43,8 @@ func chooseColumns(header []string, width int, rows [][]string, opts Options) (c
 		c.key = []int{i}
 	} else {
 		for name := range strings.SplitSeq(opts.Key, ",") {
-			if i, err = c.given(keyRole, name); err != nil {
+			i, err = c.given(keyRole, name)
+			if err != nil {
 				return c, err
 			}
 			c.key = append(c.key, i)
@@ -63,7 +66,7 @@ func first(columns []int) int {
 	return columns[0]
 }
 
-// choose gives noColumn if there is none for the role.
+// choose returns noColumn if there is none for the role.
 func (c *columns) choose(r role, option string) (int, error) {
 	switch found := r.find(c.header); {
 	case option == None:
@@ -77,7 +80,7 @@ func (c *columns) choose(r role, option string) (int, error) {
 	}
 }
 
-// given gives the column that an option names.
+// given returns the column that an option names.
 func (c *columns) given(r role, option string) (int, error) {
 	if i := slices.Index(c.header, option); i >= 0 {
 		return i, nil

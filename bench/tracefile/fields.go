@@ -23,18 +23,20 @@ func (s separator) pads(r rune) bool {
 	return unicode.IsSpace(r) && (s == blanks || r != rune(s))
 }
 
-// split gives the fields of a line, trimmed and unquoted, without empty ones at the end.
+// split returns the fields of a line, trimmed and unquoted, without empty ones at the end.
 func (s separator) split(text string) ([]string, error) {
 	var fields []string
 	for {
-		if text = strings.TrimLeftFunc(text, s.pads); text == "" {
+		text = strings.TrimLeftFunc(text, s.pads)
+		if text == "" {
 			break
 		}
 		var field string
 		quoted := text[0] == '"'
 		if quoted {
 			var closed bool
-			if field, text, closed = unquote(text); !closed {
+			field, text, closed = unquote(text)
+			if !closed {
 				return nil, errors.New("a quote is not closed")
 			}
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 )
 
-// script gives a trace as text: for each request its operation and key, and any size, TTL and time.
+// script returns a trace as text: for each request its operation and key, and any size, TTL and time.
 func script(t *Trace) string {
 	var words []string
 	for i, key := range t.Requests {

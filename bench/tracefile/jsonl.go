@@ -68,7 +68,8 @@ func (j *jsonLines) split(text string) ([]string, error) {
 	err := flatten(text, "", func(name, value string) {
 		i, known := j.places[name]
 		if !known {
-			if i = len(j.header); i == maxFields {
+			i = len(j.header)
+			if i == maxFields {
 				return
 			}
 			j.places[name], j.header, row = i, append(j.header, name), append(row, "")
@@ -81,7 +82,7 @@ func (j *jsonLines) split(text string) ([]string, error) {
 	return row, nil
 }
 
-// flatten gives each field of an object, in order. Null is no text.
+// flatten returns each field of an object, in order. Null is no text.
 func flatten(object, prefix string, field func(name, value string)) error {
 	const maxDepth = 4
 	in := json.NewDecoder(strings.NewReader(object))

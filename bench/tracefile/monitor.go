@@ -45,7 +45,8 @@ func (m *monitor) parse(l line) (err error) {
 	if args == nil {
 		return fmt.Errorf("%w Redis's MONITOR: %s", errMalformed, escape.Excerpt(l.text))
 	}
-	if m.now, err = parseTime(found[1], ""); err != nil {
+	m.now, err = parseTime(found[1], "")
+	if err != nil {
 		return err
 	}
 	m.b.advance(m.now)
@@ -58,7 +59,7 @@ func (m *monitor) parse(l line) (err error) {
 
 func (*monitor) finish() error { return nil }
 
-// splitQuoted gives the arguments, or nil if they are malformed. Redis escapes them as C does.
+// splitQuoted returns the arguments, or nil if they are malformed. Redis escapes them as C does.
 func splitQuoted(text string) (args []string) {
 	for text = strings.TrimSpace(text); text != ""; text = strings.TrimLeft(text, " ") {
 		quoted, err := strconv.QuotedPrefix(text)
@@ -71,7 +72,7 @@ func splitQuoted(text string) (args []string) {
 	return args
 }
 
-// size gives 0 if it is not known.
+// size returns 0 if it is not known.
 func (m *monitor) size(key string) int32 { return max(m.held[m.db+" "+key], 0) }
 
 func (m *monitor) add(key string, op Op, size int32, ttl time.Duration) {
@@ -98,7 +99,7 @@ func (m *monitor) flush(db string) {
 	delete(m.used, db)
 }
 
-// ttl gives what is left of a number that follows EX, PX, EXAT or PXAT. It is 0 or less for one that has passed.
+// ttl returns what is left of a number that follows EX, PX, EXAT or PXAT. It is 0 or less for one that has passed.
 func (m *monitor) ttl(option, number string) (ttl time.Duration, ok bool) {
 	n, err := strconv.ParseInt(number, 10, 64)
 	unit := time.Second
@@ -106,7 +107,8 @@ func (m *monitor) ttl(option, number string) (ttl time.Duration, ok bool) {
 		unit = time.Millisecond
 	}
 	limit := int64(2 * longestTTL / unit)
-	if ttl = time.Duration(min(max(n, 0), limit)) * unit; strings.HasSuffix(option, "AT") {
+	ttl = time.Duration(min(max(n, 0), limit)) * unit
+	if strings.HasSuffix(option, "AT") {
 		ttl = time.Unix(0, 0).Add(ttl).Sub(m.now)
 	}
 	return ttl, err == nil

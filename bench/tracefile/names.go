@@ -47,7 +47,7 @@ var (
 	fillerRole = role{names: strings.Fields("row rownumber line n no nr num seq index idx version")}
 )
 
-// find gives the column with the surest name, or else all whose names have one of the words.
+// find returns the column with the surest name, or else all whose names have one of the words.
 func (r role) find(header []string) (columns []int) {
 	for _, name := range r.names {
 		if i := slices.IndexFunc(header, func(field string) bool { return plain(field) == name }); i >= 0 {

@@ -33,7 +33,7 @@ const (
 	Recording   Format = "recording" // of Cache.Record
 )
 
-// Formats gives them all.
+// Formats returns them all.
 func Formats() []Format {
 	return []Format{CSV, JSONLines, Twitter, ARC, LibCacheSim, Monitor, AccessLog, Recording}
 }
@@ -133,7 +133,8 @@ var errMalformed = errors.New("this is not a line of")
 
 // newParser also gives those lines of the head that are left for it.
 func newParser(b *builder, head []line, heading string, opts Options) (parser, []line, error) {
-	if b.reading.Format = opts.Format; opts.Format == "" {
+	b.reading.Format = opts.Format
+	if opts.Format == "" {
 		b.reading.Format = detect(head, opts)
 	}
 	format := b.reading.Format

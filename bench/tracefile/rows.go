@@ -34,7 +34,7 @@ func (r *rows) keyOf(row []string) string {
 	return strings.TrimRight(strings.Join(parts, "\x00"), "\x00")
 }
 
-// field gives nothing for a column that the row lacks.
+// field returns nothing for a column that the row lacks.
 func field(row []string, column int) string {
 	if column < 0 || column >= len(row) {
 		return ""
@@ -61,7 +61,8 @@ func (r *rows) add(row []string, text string) error {
 	case given == "" && r.sizeGuessed:
 		return fmt.Errorf("%s has no size, though the trace began with sizes", escape.Excerpt(text))
 	case given != "" && given != "-" && ttl != KeepTTL: // the size of an append is not the value's
-		if size, err = parseSize(given); err != nil {
+		size, err = parseSize(given)
+		if err != nil {
 			return err
 		}
 	}
@@ -69,7 +70,8 @@ func (r *rows) add(row []string, text string) error {
 		op = Lookup // it missed in the cache that was traced
 	}
 	if r.ttl != noColumn {
-		if ttl, err = r.timeAndTTL(row, ttl); err != nil {
+		ttl, err = r.timeAndTTL(row, ttl)
+		if err != nil {
 			return err
 		}
 	}

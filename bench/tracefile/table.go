@@ -50,7 +50,8 @@ func newTable(b *builder, head []line, comment string, opts Options) (parser, []
 		b.passed["a row of units"]++
 		above++
 	}
-	if head, cells = head[above:], cells[above:]; len(head) == 0 {
+	head, cells = head[above:], cells[above:]
+	if len(head) == 0 {
 		return nil, nil, errNoRequest
 	}
 	commented, _ := t.separator.split(comment)
@@ -68,13 +69,14 @@ func newTable(b *builder, head []line, comment string, opts Options) (parser, []
 		width = max(len(cells[0]), 1)
 	}
 	var err error
-	if t.columns, err = chooseColumns(header, width, cells, opts); err != nil {
+	t.columns, err = chooseColumns(header, width, cells, opts)
+	if err != nil {
 		return nil, nil, head[0].errorf("%w", err)
 	}
 	return t, head, nil
 }
 
-// findHeader gives nil if there is none, and the number of lines down to it.
+// findHeader returns nil if there is none, and the number of lines down to it.
 func findHeader(cells [][]string, opts Options) (header []string, lines int) {
 	isName := func(field string) bool { return isColumnName(field) || field == opts.Key && !isNumber(field) }
 	for i, row := range cells[:min(len(cells), maxTitle+1)] {
@@ -161,7 +163,7 @@ func (t *table) finish() error {
 	return t.rows.finish()
 }
 
-// commonSeparator gives the first that more than half of the lines have. Blanks come
+// commonSeparator returns the first that more than half of the lines have. Blanks come
 // first if a number follows them, since a URL may hold any of the others.
 func commonSeparator(head []line) separator {
 	most := func(has func(text string) bool) bool {

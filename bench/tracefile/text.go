@@ -92,7 +92,7 @@ func (ls *lines) head(n int) (head []line, err error) {
 	return head, nil
 }
 
-// next gives io.EOF after the last line.
+// next returns io.EOF after the last line.
 func (ls *lines) next() (line, error) {
 	for ls.scanner.Scan() && ls.scanner.Err() == nil {
 		ls.number++

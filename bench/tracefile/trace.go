@@ -47,7 +47,7 @@ type Action struct {
 	Op   Op
 }
 
-// Action gives that of the i-th request.
+// Action returns that of the i-th request.
 func (t *Trace) Action(i int) Action {
 	switch {
 	case t.Actions != nil:
@@ -58,10 +58,11 @@ func (t *Trace) Action(i int) Action {
 	return Action{}
 }
 
-// Slice gives the requests in [from, to), with the same keys.
+// Slice returns the requests in [from, to), with the same keys.
 func (t *Trace) Slice(from, to int) Trace {
 	part := *t
-	if part.Requests = t.Requests[from:to]; t.Actions != nil {
+	part.Requests = t.Requests[from:to]
+	if t.Actions != nil {
 		part.Actions = t.Actions[from:to]
 	}
 	return part
@@ -93,7 +94,7 @@ type Reading struct {
 	Notes  []string `json:"notes,omitempty"`
 }
 
-// String gives a sentence or a few, or nothing for a trace that is from no file.
+// String returns a sentence or a few, or nothing for a trace that is from no file.
 func (r Reading) String() string {
 	if r.Format == "" {
 		return ""

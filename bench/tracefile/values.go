@@ -83,7 +83,7 @@ func isOp(field string) bool {
 	return !errors.Is(err, errUnknownOp)
 }
 
-// unitIn gives the unit that a column's name ends in, or else seconds.
+// unitIn returns the unit that a column's name ends in, or else seconds.
 func unitIn(name string) time.Duration {
 	switch name = strings.ToLower(name); {
 	case strings.HasSuffix(name, "ms"), strings.HasSuffix(name, "millis"):
@@ -116,7 +116,7 @@ func parseTime(field, column string) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("the time %s is neither a number nor a date such as 2024-05-31 23:59:00, and the TTLs need it", escape.Excerpt(field))
 }
 
-// parseTTL gives 0 for none, which tables write as nothing, 0 or -1.
+// parseTTL returns 0 for none, which tables write as nothing, 0 or -1.
 func parseTTL(field, column string) (time.Duration, error) {
 	if field == "" || field == "-" {
 		return 0, nil

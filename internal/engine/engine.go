@@ -149,7 +149,7 @@ func (c *Engine) Bookmark() []byte {
 	return nil
 }
 
-// SetBookmark returns the next sync bytes to store, after the writes that came before.
+// SetBookmark gives the next sync bytes to store, after the writes that came before.
 func (c *Engine) SetBookmark(b []byte) error {
 	if err := c.Writable(); err != nil {
 		return err

@@ -7,12 +7,14 @@ import (
 
 	"github.com/thermos-cache/thermos/evict"
 	"github.com/thermos-cache/thermos/expire"
+	"github.com/thermos-cache/thermos/index"
 	"github.com/thermos-cache/thermos/internal/entry"
 	"github.com/thermos-cache/thermos/internal/errs"
 )
 
 // Attrs are what a read learns beside the bytes.
 type Attrs struct {
+	Hash     index.Hash // of the key, even after a miss
 	Type     entry.Type
 	Deadline expire.Deadline
 	Now      int64 // the Unix milliseconds that Deadline was checked against, or 0 if the clock was not read
@@ -32,7 +34,7 @@ func (r *Reader) Get(ctx context.Context, dst []byte, key string, mode Mode, att
 	case hit:
 		return out, nil
 	case miss:
-		*attrs = Attrs{}
+		attrs.Now = 0
 		return dst, errs.ErrNotFound
 	default:
 		q := query{limit: entry.MaxValue, mode: mode}
@@ -54,6 +56,7 @@ func (r *Reader) get(ctx context.Context, dst []byte, key string, q *query, attr
 	if err == nil {
 		*attrs = q.attrs()
 	}
+	attrs.Hash = q.key.Hash
 	if attrs.Absent || err == ErrRecycled { //nolint:errorlint // it is never wrapped
 		err = errs.ErrNotFound
 	}

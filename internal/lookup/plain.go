@@ -19,7 +19,7 @@ func (r *Reader) attemptPlain(dst []byte, key string, mode Mode, attrs *Attrs) (
 	}
 	h := s.Hash(key)
 	s.PrefetchBucket(h)
-	*attrs = Attrs{Now: r.clock.Begin()}
+	*attrs = Attrs{Hash: h, Now: r.clock.Begin()}
 	p := r.enter()
 	defer r.leave(&p)
 	began := r.epoch.Begin()

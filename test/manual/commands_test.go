@@ -115,6 +115,9 @@ func (all suites) checkGoTest(dir string, args []string) error {
 		if args = flags.Args(); len(args) == 0 {
 			break
 		}
+		if slices.ContainsFunc(packagesOwnFlags, given) {
+			return fmt.Errorf("go test takes no package after a flag that it does not know, so %s is ignored", args[0])
+		}
 		packages, args = append(packages, args[0]), args[1:]
 	}
 	if len(packages) == 0 {
@@ -207,6 +210,7 @@ func TestWrongCommandsAreNoticed(t *testing.T) {
 		"`go test ./a -bench One`":            false,
 		"`go test ./a -seed 7`":               false,
 		"`go test ./a -timeout soon`":         false,
+		"`go test -long ./a`":                 false,
 		"`go run ./examples/none`":            false,
 		"`TestTwo…`":                          false,
 		"```sh\nmake\n```":                    false,

@@ -91,7 +91,7 @@ func (w *Draft) Abandon() {
 	_ = w.dir.Remove(w.temp()) // the next draft tries again
 }
 
-// copyTo returns the draft its temporary name where the system refuses a link.
+// copyTo gives the draft its temporary name where the system refuses a link.
 func (w *Draft) copyTo(at folder) error {
 	named, err := at.create(w.temp())
 	if err != nil {

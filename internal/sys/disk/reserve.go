@@ -10,7 +10,7 @@ const fillStep = 256 << 10
 // Reserved reports whether a store into the first n bytes is sure of a block on the disk.
 func (m *Mapping) Reserved(n int) bool { return m.reserved.Load() >= int64(min(n, len(m.data))) }
 
-// Reserve returns the first n bytes of a file that this run did not make blocks of their own
+// Reserve gives the first n bytes of a file that this run did not make blocks of their own
 // again: a copy may have holes, or share its blocks with the original. No byte changes, but
 // it may read and write them, so nobody stores into them until it has returned.
 func (m *Mapping) Reserve(n int) error {
