@@ -161,12 +161,13 @@ func TestVersionHoldsUntilItsKeyIsWrittenOrExpires(t *testing.T) {
 		must(t, err)
 		return v
 	}
+	holds := func(v lookup.Version) bool { return p.Reader.Hit([]*lookup.Version{&v}) }
 	old, present := write(), write()
-	if p.Reader.Holds(old) || !p.Reader.Holds(present) || p.Reader.Holds(lookup.Version{}) {
+	if holds(old) || !holds(present) || holds(lookup.Version{}) {
 		t.Error("another version holds than the present one")
 	}
 	p.Clock.Advance(time.Minute)
-	if p.Reader.Holds(present) {
+	if holds(present) {
 		t.Error("it holds past its deadline")
 	}
 }
