@@ -199,7 +199,11 @@ func TestCallsFailAfterTheWaitAndWorkAgainLater(t *testing.T) {
 func TestListenerMayCloseTheCacheInAGuestsCall(t *testing.T) {
 	dir, opts := testkit.ScratchDir(t), small
 	var owner atomic.Pointer[Cache]
-	opts.OnRemoval = func(thermos.Removal) { _ = owner.Load().Close() }
+	var closed atomic.Bool
+	opts.OnRemoval = func(thermos.Removal) {
+		_ = owner.Load().Close()
+		closed.Store(true)
+	}
 	owner.Store(open(t, dir, opts))
 	guest := open(t, dir, small)
 	must(t, guest.Set("k", nil))
@@ -207,6 +211,7 @@ func TestListenerMayCloseTheCacheInAGuestsCall(t *testing.T) {
 		wantErr(t, err, ErrUnknownOutcome)
 	}
 	eventually(t, "the guest owns the cache", guest.owns)
+	eventually(t, "the listener's Close has returned", closed.Load)
 }
 
 func TestSocketComesBackWithARemovedFolder(t *testing.T) {

@@ -32,6 +32,19 @@ func (s *slowSweep) Update(ctx context.Context, key string, decide func(backend.
 	})
 }
 
+// A noResume is a backend whose tables never learn that another's sweep is due. One that
+// has just been made would otherwise run that sweep itself, if it happened to look late enough.
+type noResume struct{ backend.Store }
+
+func (n noResume) Storage() backend.Store { return n }
+
+func (n noResume) Read(ctx context.Context, q backend.Query, items []backend.Item) error {
+	if strings.HasSuffix(q.Keys[0], "sweep") {
+		return backend.ErrBusy
+	}
+	return n.Store.Read(ctx, q, items)
+}
+
 // clearSlowly returns when the sweep of a Clear is about to remove the table's one entry. finish lets it end.
 func (r *rig) clearSlowly() (finish func()) {
 	slow := &slowSweep{Store: r.b.Storage(), gate: gate{make(chan struct{}), make(chan struct{})}}
@@ -52,8 +65,8 @@ func TestSweepSparesALoadThatBeganAfterTheClear(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			onEach(t, thermos.Options{}, func(r *rig) {
 				var s source
-				a := newTable(r, r.a, "rows", options{Load: s.load})
-				must(r, newTable(r, r.b, "rows", options{Version: version}).Set(r.Context(), 1, row{Edition: 7}))
+				a := newTable(r, noResume{r.a.Storage()}, "rows", options{Load: s.load})
+				must(r, newTable(r, noResume{r.b.Storage()}, "rows", options{Version: version}).Set(r.Context(), 1, row{Edition: 7}))
 				finishSweep := r.clearSlowly()
 				finishLoad := s.begin(r, a, 1)
 				finishSweep()
@@ -67,7 +80,8 @@ func TestSweepSparesALoadThatBeganAfterTheClear(t *testing.T) {
 
 func TestSweepSparesASetAfterTheClear(t *testing.T) {
 	onEach(t, thermos.Options{}, func(r *rig) {
-		a, b := pair(r, options{})
+		a := newTable(r, noResume{r.a.Storage()}, "rows", options{})
+		b := newTable(r, noResume{r.b.Storage()}, "rows", options{})
 		must(r, a.Set(r.Context(), 1, row{ID: 1}))
 		finishSweep := r.clearSlowly()
 		must(r, a.Set(r.Context(), 1, row{ID: 1}))
