@@ -6,11 +6,13 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/thermos-cache/thermos/fleet/internal/remote"
 	"github.com/thermos-cache/thermos/internal/backend"
+	"github.com/thermos-cache/thermos/internal/notify"
 )
 
 // copies makes every write to the local cache but a sweep's. It keeps an answer from Redis
@@ -157,8 +159,8 @@ func (c *copies) store(ctx context.Context, t *ticket, r record, at remote.Posit
 }
 
 // wrote ends a write of this node's, whatever came of it. Afterwards the local cache
-// holds r or nothing, and no read or load from before can change that. If ctx ends while
-// it waits for the disk, it returns that error, and the old copy stays until the log tells of the write.
+// holds r or nothing, and no read or load from before can change that. If the disk keeps it waiting
+// past the end of ctx, it returns that error, and the old copy stays until the disk answers.
 func (c *copies) wrote(ctx context.Context, t *ticket, r record, at remote.Position) error {
 	t.stripe.mu.Lock()
 	t.activity.writes++
@@ -169,7 +171,29 @@ func (c *copies) wrote(ctx context.Context, t *ticket, r record, at remote.Posit
 		return nil
 	}
 	_, err := c.local.Delete(ctx, t.key)
+	if err != nil && ctx.Err() != nil && c.dropLate(t) {
+		return nil
+	}
 	return err
+}
+
+// dropLate removes a copy after its call's context has ended, and reports whether that took only a moment.
+// Mostly it was Redis that used the time up. If it is the disk, the removal goes on by itself for a while.
+func (c *copies) dropLate(t *ticket) bool {
+	const moment, aWhile = 20 * time.Millisecond, 10 * time.Second
+	ctx, cancel := context.WithTimeout(t.follower.node.life, aWhile)
+	key, dropped := strings.Clone(t.key), make(chan bool, 1)
+	go notify.Contain(func() {
+		defer cancel()
+		_, err := c.local.Delete(ctx, key)
+		dropped <- err == nil
+	})
+	select {
+	case done := <-dropped:
+		return done
+	case <-time.After(moment):
+		return false
+	}
 }
 
 // invalidate applies an entry of the log.

@@ -3,6 +3,8 @@ package engine_test
 import (
 	"context"
 	"errors"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -57,6 +59,50 @@ func TestFleetCallReturnsWhenItsContextEndsThoughItsLocalReadHangs(t *testing.T)
 			must(t, node.Close())
 		})
 	}
+}
+
+// A cutOff is a hook that ends a context instead of sending its commands.
+type cutOff struct {
+	armed  atomic.Bool
+	cancel context.CancelFunc
+}
+
+func (h *cutOff) DialHook(next redis.DialHook) redis.DialHook { return next }
+
+func (h *cutOff) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
+	return next
+}
+
+func (h *cutOff) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+	return func(ctx context.Context, cmd redis.Cmder) error {
+		if !h.armed.Load() || !strings.Contains(cmd.String(), "newer") {
+			return next(ctx, cmd)
+		}
+		h.cancel()
+		return context.Canceled
+	}
+}
+
+func TestFleetWriteWhoseContextEndsInRedisStillDropsAColdCopy(t *testing.T) {
+	t.Parallel()
+	ctx, cancel := context.WithCancel(t.Context())
+	hook, d := &cutOff{cancel: cancel}, new(coldDisk)
+	client := redis.NewClient(&redis.Options{Addr: redisproc.StartFor(t).Addr})
+	t.Cleanup(func() { must(t, client.Close()) })
+	client.AddHook(hook)
+	c := openAt(t, scratchDir(t), d.under(Options{MaxMemory: 2 * mib, manual: true}))
+	node, err := fleet.New(t.Context(), c.Cache, client, fleet.Options{MaxStaleness: time.Hour, Timeout: time.Minute})
+	must(t, err)
+	must(t, node.Set(t.Context(), "k", []byte("old")))
+	eventually(t, func() bool { return node.Stats().Replayed == 1 })
+	d.chill(c)
+	hook.armed.Store(true)
+	before := c.Len()
+	if err := node.Set(ctx, "k", []byte("newer")); !errors.Is(err, context.Canceled) {
+		t.Fatal(err)
+	}
+	eventually(t, func() bool { return c.Len() == before-1 })
+	must(t, node.Close())
 }
 
 func eventually(t *testing.T, holds func() bool) {

@@ -104,7 +104,7 @@ func (k *walk) all(yield func(*lookup.Info) bool) error {
 	return err
 }
 
-// WalkInfos returns the keys that begin with prefix, and with describe the rest of each Info.
+// WalkInfos yields the keys that begin with prefix, and with describe the rest of each Info.
 func (c *Engine) WalkInfos(prefix string, describe bool, yield func(*lookup.Info) bool) error {
 	return c.newWalk(lookup.Listing{Prefix: prefix, Describe: describe}).all(yield)
 }
@@ -150,7 +150,7 @@ func (c *Engine) Walk(prefix string, reuse bool, yield func(key string, value []
 	return errors.Join(err, readErr)
 }
 
-// Scan returns about count keys from cursor on, and the next cursor, which is 0 at the end.
+// Scan calls fn for about count keys from cursor on, and returns the next cursor, which is 0 at the end.
 func (c *Engine) Scan(cursor uint64, count int, fn func(*lookup.Info)) (next uint64, err error) {
 	k := &walk{Listing: lookup.Listing{Describe: true}, origin: c, source: c, renewals: maxRenewals}
 	var batch []lookup.Info

@@ -49,13 +49,13 @@ func (b *batch) run(start int) (next int, n need.Need) {
 		return start, n
 	}
 	scanned := b.clock.Elapsed()
-	plain := b.judging && b.plan.Adaptive && b.mode != evictAll && b.tail.Forgets() && !b.store.TellsRemovals()
+	plain := b.judging && b.plan.Adaptive && b.mode != evictAll && !b.store.TellsRemovals()
 	for i := range records {
 		if sampled && i+1 < len(records) { // such a policy moves most of what it meets
 			b.segment.Prefetch(records[i+1].Offset, min(records[i+1].Record.Size(), moveAhead))
 		}
 		switch m := &records[i]; {
-		case plain && m.Record.Flags() == segment.Entry && !b.spare.is(m.Hash):
+		case plain && m.Record.Flags() == segment.Entry && !b.spare.is(m.Hash) && b.tail.Forgets():
 			n = b.plainEntry(m)
 		case !m.Keyed():
 		case m.Record.Flags() == segment.Chunk:
