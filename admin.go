@@ -52,7 +52,7 @@ func (c *Cache) Repair() ([]Fault, error) {
 }
 
 // Compact moves every entry to the head of a log, so that no dead bytes are left,
-// and returns the disk back. The cache does as much of this as it needs by itself.
+// and gives the disk back. The cache does as much of this as it needs by itself.
 func (c *Cache) Compact() error { return c.engine.Compact() }
 
 // A Segment is one of the files that hold the entries.

@@ -132,7 +132,7 @@ func TestRecordingHasATablesCallsAndItsDecodedHits(t *testing.T) {
 
 func TestLargerCacheIsSampledMoreThinlyByKey(t *testing.T) {
 	t.Parallel()
-	const keys = 20_000
+	const keys = 40_000
 	c := openAt(t, scratchDir(t), Options{MaxMemory: 64 * mib})
 	fill(t, c, 0, keys, 10)
 	r, events := eventsOf(t, testkit.Record(t, c.Record, func() { present(c, 0, keys); fill(t, c, 0, keys, 10) }))
@@ -142,7 +142,7 @@ func TestLargerCacheIsSampledMoreThinlyByKey(t *testing.T) {
 			writes[e.ID]++
 		}
 	}
-	if want := keys / 16; r.Header.OneIn != 16 || len(writes) < want*8/10 || len(writes) > want*12/10 {
+	if want := keys / 64; r.Header.OneIn != 64 || len(writes) < want*8/10 || len(writes) > want*12/10 {
 		t.Errorf("one key in %d makes %d of %d", r.Header.OneIn, len(writes), keys)
 	}
 	for id, n := range writes {

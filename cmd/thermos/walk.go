@@ -45,7 +45,7 @@ func (v *view) expected(f filter) int {
 	return v.opening
 }
 
-// noteGap takes the error of a walk, and returns it back unless it only means that entries were left out.
+// noteGap takes the error of a walk, and returns it unless it only means that entries were left out.
 func (v *view) noteGap(err error) error {
 	switch {
 	case errors.Is(err, thermos.ErrIncomplete):

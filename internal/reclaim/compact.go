@@ -9,12 +9,12 @@ import (
 
 // A Compaction moves every entry that is older than its heads, so that no dead bytes are left.
 type Compaction struct {
-	*Reclaimer
+	longWork
 	heads segment.Cut
 }
 
 // NewCompaction returns one for the records so far.
-func (r *Reclaimer) NewCompaction() *Compaction { return &Compaction{r, r.logs.Heads()} }
+func (r *Reclaimer) NewCompaction() *Compaction { return &Compaction{longWork{Reclaimer: r}, r.logs.Heads()} }
 
 // Step cleans the oldest segment that has such records. It needs a Turn while there is more to do.
 func (c *Compaction) Step(w *Worker) (need.Need, error) {
@@ -30,9 +30,19 @@ func (c *Compaction) Step(w *Worker) (need.Need, error) {
 	return nil, nil
 }
 
-// after returns what work of many steps needs after a step of the cleaner.
-func (r *Reclaimer) after(n need.Need) (need.Need, error) {
+// longWork is work of many steps of the cleaner.
+type longWork struct {
+	*Reclaimer
+	refusals int // steps in a row that have found no room, and nothing to wait for
+}
+
+// maxRefusals is more than one, since a sync or another writer may free room just after a step has found none.
+const maxRefusals = 8
+
+// after returns what the work needs after a step.
+func (r *longWork) after(n need.Need) (need.Need, error) {
 	if !need.IsRoom(n) {
+		r.refusals = 0
 		return cmp.Or[need.Need](n, need.Turn{}), nil
 	}
 	sync := r.store.Arena().Syncer.Need()
@@ -40,6 +50,9 @@ func (r *Reclaimer) after(n need.Need) (need.Need, error) {
 	case u.AwaitsSync:
 		return sync, nil
 	case u.Growing:
+		return need.Turn{}, nil
+	case r.refusals < maxRefusals:
+		r.refusals++
 		return need.Turn{}, nil
 	}
 	return nil, r.budget.Full()

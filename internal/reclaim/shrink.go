@@ -75,7 +75,7 @@ func (r *Reclaimer) weighExpiring(from, to index.Cursor, goes func(expire.Deadli
 // A Shrink brings the cache down to the target of the plan in force. First the policy's victims go,
 // until the contents fit. Then the logs are compacted, and their segments given up.
 type Shrink struct {
-	*Reclaimer
+	longWork
 	passed   int64 // bytes of log that its own compacting has
 	lap      int64 // bytes that had been passed and appended when the present lap began
 	laps     int
@@ -83,7 +83,7 @@ type Shrink struct {
 }
 
 // NewShrink returns one that has not begun.
-func (r *Reclaimer) NewShrink() *Shrink { return &Shrink{Reclaimer: r} }
+func (r *Reclaimer) NewShrink() *Shrink { return &Shrink{longWork: longWork{Reclaimer: r}} }
 
 // shedSteps is how many victims go in one step, so that writers do not refill the cache as fast.
 const shedSteps = 64

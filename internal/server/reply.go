@@ -108,7 +108,7 @@ func (c *conn) nullArray() error {
 	return nil
 }
 
-// nullIfMissing answers a miss, and returns any other error back.
+// nullIfMissing answers a miss, and returns any other error.
 func (c *conn) nullIfMissing(err error) error {
 	if errors.Is(err, thermos.ErrNotFound) {
 		return c.null()

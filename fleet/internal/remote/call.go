@@ -13,7 +13,7 @@ import (
 // errReply is an answer that none of the scripts gives.
 var errReply = errors.New("unexpected reply")
 
-// await runs a call, and returns up when ctx ends or the timeout passes. By default
+// await runs a call, and gives up when ctx ends or the timeout passes. By default
 // go-redis heeds neither while it waits for a reply, so the call may go on behind.
 func await[T any](ctx context.Context, on *workers, timeout time.Duration, call func(context.Context) (T, error)) (T, error) {
 	var none, result T
