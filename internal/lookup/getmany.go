@@ -44,11 +44,12 @@ func (r *Reader) GetMany(ctx context.Context, keys []string, fn func(i int, valu
 			case grace.Neither:
 				var readErr error
 				values.B, readErr = r.getBytes(ctx, values.B[:end], key, &query{})
-				if readErr == nil {
+				switch {
+				case readErr == nil:
 					fn(first+i, values.B[end:])
-				} else if errors.Is(readErr, errs.ErrWrongType) {
+				case errors.Is(readErr, errs.ErrWrongType):
 					err = readErr
-				} else if !errors.Is(readErr, errs.ErrNotFound) {
+				case !errors.Is(readErr, errs.ErrNotFound):
 					return readErr
 				}
 			case grace.Miss:

@@ -14,7 +14,9 @@ type Compaction struct {
 }
 
 // NewCompaction returns one for the records so far.
-func (r *Reclaimer) NewCompaction() *Compaction { return &Compaction{longWork{Reclaimer: r}, r.logs.Heads()} }
+func (r *Reclaimer) NewCompaction() *Compaction {
+	return &Compaction{longWork{Reclaimer: r}, r.logs.Heads()}
+}
 
 // Step cleans the oldest segment that has such records. It needs a Turn while there is more to do.
 func (c *Compaction) Step(w *Worker) (need.Need, error) {

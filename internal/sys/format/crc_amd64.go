@@ -30,6 +30,9 @@ func shortExtend(sum uint32, b []byte) uint32
 //go:noescape
 func Extend(sum uint32, b []byte) uint32
 
+// Only the assembly uses these, and a linter does not read that.
+var _, _ = shortBelow, longExtend
+
 func longExtend(sum uint32, b []byte) uint32 {
 	// With narrower vectors, folding is no quicker than hash/crc32.
 	for widest == vector512 && len(b) >= foldBlock {
