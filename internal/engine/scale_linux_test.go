@@ -43,6 +43,7 @@ func rss(t *testing.T, field string) (n int64) {
 func liveHeap() int64 {
 	var m runtime.MemStats
 	runtime.GC()
+	runtime.GC() // which frees the buffers that lie in a sync.Pool
 	runtime.ReadMemStats(&m)
 	return int64(m.HeapAlloc)
 }
