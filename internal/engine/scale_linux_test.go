@@ -43,7 +43,6 @@ func rss(t *testing.T, field string) (n int64) {
 func liveHeap() int64 {
 	var m runtime.MemStats
 	runtime.GC()
-	runtime.GC() // which frees the buffers that lie in a sync.Pool
 	runtime.ReadMemStats(&m)
 	return int64(m.HeapAlloc)
 }
@@ -71,6 +70,7 @@ func TestScaleTenMillionEntries(t *testing.T) {
 		lap()
 		c = openAt(t, c.Dir(), Options{})
 		opened := lap()
+		must(t, c.Store.PrepareAll()) // or the garbage of loading the checkpoint would count as live
 		s, grown := c.Stats(), liveHeap()-heap
 		overhead := (s.LiveBytes+s.IndexBytes)/int64(n) - 144
 		t.Logf("%d entries, for each: set %v, get %v, open after a kill %v, after Close %v, %d bytes of overhead; heap +%d KiB in all",
